@@ -1,0 +1,80 @@
+"""Argument checks. Each returns the value in the form the code needs, or names what is wrong."""
+
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {value!r}")
+    return float(value)
+
+
+def integer(name: str, value: Any, minimum: int) -> int:
+    """Accept whole numbers however they are written, so that ``budget=1e6`` works."""
+    if not number(name, value).is_integer() or value < minimum:
+        raise ValueError(f"{name} must be a whole number, at least {minimum}, got {value!r}")
+    return int(value)
+
+
+def level(beta: Any) -> float:
+    if 0 < number("beta", beta) < 1:
+        return float(beta)
+    hint = f"; for {beta:g}% write {beta / 100:g}" if 1 < beta < 100 else ""
+    raise ValueError(f"beta must lie strictly between 0 and 1, got {beta!r}{hint}")
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, known))}")
+    return value
+
+
+def function(name: str, value: Any) -> None:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function, got {value!r}")
+
+
+def finite(name: str, values: Any) -> Array:
+    try:
+        if np.iscomplexobj(values) or np.ma.is_masked(values):
+            raise TypeError("some entries are complex or masked")
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+    if not np.isfinite(array).all():
+        cause = "NaN" if np.isnan(array).any() else "infinity"
+        raise ValueError(f"{name} contains {cause}; every entry must be finite")
+    return array
+
+
+def shaped(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    array = finite(name, values)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {array.shape}")
+    return array
+
+
+def vector(name: str, values: Any) -> Array:
+    """Accept a number, a sequence or a single column, and return a non-empty 1-D array."""
+    array = finite(name, values)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; it needs at least one value")
+    if array.ndim > 1 and array.shape[1:] != (1,):
+        raise ValueError(f"{name} must be one-dimensional or one column, got shape {array.shape}")
+    return array.ravel()

@@ -1,0 +1,1 @@
+"""Many runs on the heat problem: planning, running, storing and summarising them."""

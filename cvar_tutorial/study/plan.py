@@ -1,0 +1,61 @@
+"""The settings of each run in a study."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from .. import checks
+from ..heat.coefficients import COEFFICIENTS
+from ..optimize import METHODS
+
+KAPPAS = ("kappa1", "kappa2")
+BETAS = (0.5, 0.9, 0.95, 0.99)
+ALGORITHMS = ("plain", "importance")
+
+
+@dataclass(frozen=True)
+class Case:
+    """Everything that determines a run, its random stream included."""
+
+    kappa: str
+    beta: float
+    method: str
+    seed: int
+    budget: int
+    stand_in: bool = False
+    recycle: bool = False
+    max_evaluations: int | None = None
+    nu: float = 0.1
+    cells: int = 32
+    eps: float = 1e-4
+    step: float = 0.5
+    theta: float = 0.5
+
+    @property
+    def name(self) -> str:
+        recycled = "_recycled" if self.recycle else ""
+        return f"{self.kappa}_beta{self.beta!r}_{self.method}{recycled}_seed{self.seed}"
+
+    @property
+    def rank(self) -> tuple[int, float, int, bool, int]:
+        """Sorts by coefficient, level, method and seed."""
+        kappa, method = list(COEFFICIENTS).index(self.kappa), list(METHODS).index(self.method)
+        return kappa, self.beta, method, self.recycle, self.seed
+
+
+def plan(kappa: Any, beta: Any, method: Any, runs: int, budget: int, **options: Any) -> list[Case]:
+    """Every combination, seed by seed, so that an unfinished study is already balanced."""
+    kappas = [checks.choice("kappa", k, KAPPAS) for k in _several("kappa", kappa)]
+    betas = [checks.level(b) for b in _several("beta", beta)]
+    methods = [checks.choice("method", m, METHODS) for m in _several("method", method)]
+    seeds, budget = range(checks.integer("runs", runs, 1)), checks.integer("budget", budget, 20)
+    grid = product(seeds, kappas, betas, methods)
+    return list(dict.fromkeys(Case(k, b, m, seed, budget, **options) for seed, k, b, m in grid))
+
+
+def _several(name: str, value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values:
+        raise ValueError(f"{name} is empty; give at least one value")
+    return values

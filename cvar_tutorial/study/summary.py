@@ -1,0 +1,137 @@
+"""A study boiled down to curves of error and cost, and the comparisons drawn from them."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from ..heat.reference import reference_solution
+from .plan import Case
+from .runner import heat_problem
+from .store import Study, write_archive
+
+RESULTS = Path(__file__).parent.parent / "results"
+COLUMNS = ("sample_size", "variance", "weight", "basis_size", "evaluations", "solves", "seconds")
+
+
+@cache
+def _optimum(kappa: str, nu: float, cells: int, beta: float, eps: float) -> Array:
+    return reference_solution(heat_problem(kappa, nu=nu, cells=cells), beta, eps=eps).z
+
+
+def quadrature_optimum(case: Case) -> Array:
+    return _optimum(case.kappa, case.nu, case.cells, case.beta, case.eps)
+
+
+@dataclass
+class Summary:
+    """For each run, its relative error in z and the `COLUMNS` of its history."""
+
+    cases: list[Case]
+    curves: list[dict[str, Array]]
+
+    @classmethod
+    def of(cls, study: Study, optimum: Callable[[Case], Array] = quadrature_optimum) -> "Summary":
+        curves = []
+        for case, run in zip(study.cases, study.runs, strict=True):
+            norm, best = heat_problem(case.kappa, nu=case.nu, cells=case.cells).norm, optimum(case)
+            columns = {name: getattr(run.history, name) for name in COLUMNS}
+            curves.append(columns | {"error": norm(run.history.z - best) / norm(best)})
+        return cls(study.cases, curves)
+
+    @classmethod
+    def load(cls, path: Path) -> "Summary":
+        with np.load(path, allow_pickle=False) as archive:
+            cases = [Case(**settings) for settings in json.loads(str(archive["cases"]))]
+            ends = np.cumsum(archive["lengths"])[:-1]
+            split = {k: np.split(archive[k].astype(float), ends) for k in (*COLUMNS, "error")}
+        return cls(cases, [{k: split[k][i] for k in split} for i in range(len(cases))])
+
+    def save(self, path: Path) -> None:
+        write_archive(
+            path,
+            cases=json.dumps([asdict(case) for case in self.cases]),
+            lengths=[len(curve["error"]) for curve in self.curves],
+            **{k: np.concatenate([c[k] for c in self.curves]).astype("f4") for k in self.curves[0]},
+        )
+
+    def __add__(self, other: "Summary") -> "Summary":
+        return Summary(self.cases + other.cases, self.curves + other.curves)
+
+    def where(self, **settings: Any) -> "Summary":
+        """The runs with these settings, such as ``where(kappa="kappa2", beta=0.99)``."""
+        rows = [i for i, case in enumerate(self.cases) if settings.items() <= vars(case).items()]
+        return Summary([self.cases[i] for i in rows], [self.curves[i] for i in rows])
+
+    def values(self, setting: str) -> list[Any]:
+        """The different values that a setting takes."""
+        return list(dict.fromkeys(getattr(case, setting) for case in self.cases))
+
+    def final(self, column: str) -> float:
+        """The median over the runs of a column's last value."""
+        return float(np.median([curve[column][-1] for curve in self.curves]))
+
+    def iterations(self) -> int:
+        return int(np.median([len(curve["error"]) for curve in self.curves]))
+
+    def by_iteration(self, column: str) -> tuple[Array, Array]:
+        """Iterations that half the runs reach, and the 10th, 50th and 90th percentiles there."""
+        table = np.full((len(self.curves), self.iterations()), np.nan)
+        for row, curve in zip(table, self.curves, strict=True):
+            row[: len(curve[column])] = curve[column][: len(row)]
+        ordered, counts = np.sort(table, axis=0), np.isfinite(table).sum(axis=0)
+        band = np.empty((3, table.shape[1]))
+        for count in np.unique(counts):  # np.nanpercentile gives the same, far too slowly
+            band[:, counts == count] = np.percentile(ordered[:count, counts == count], [10, 50, 90], 0)
+        return np.arange(1.0, table.shape[1] + 1), band
+
+    def by_cost(self, cost: str, points: int = 120) -> tuple[Array, Array]:
+        """The same percentiles of the error against "solves" or "seconds", joined log-log."""
+        grid = np.geomspace(np.median([c[cost][0] for c in self.curves]), self.final(cost), points)
+        table = [np.interp(np.log(grid), np.log(c[cost]), np.log(c["error"])) for c in self.curves]
+        return grid, np.percentile(np.exp(table), [10, 50, 90], axis=0)
+
+    def cost_to_reach(self, error: float, cost: str) -> float:
+        """Where the median error first falls to `error`; NaN if it never does."""
+        grid, (_, median, _) = self.by_cost(cost, points=2000)
+        return float(grid[np.argmax(median <= error)]) if median.min() <= error else np.nan
+
+    def table(self) -> str:
+        lines = [
+            f"{'kappa':10}{'beta':>6}  {'method':28}{'runs':>5}{'iterations':>11}{'last M':>9}"
+            f"{'solves':>10}{'reduced':>10}{'seconds':>9}{'error':>10}"
+        ]
+        for case in self.where(seed=self.cases[0].seed).cases:
+            s = self.where(**{k: v for k, v in vars(case).items() if k != "seed"})
+            method = case.method + ", recycled" * case.recycle
+            lines.append(
+                f"{case.kappa:10}{case.beta:>6g}  {method:28}{len(s.cases):>5}{s.iterations():>11}"
+                f"{s.final('sample_size'):>9.0f}{s.final('solves'):>10.0f}"
+                f"{s.final('evaluations'):>10.0f}{s.final('seconds'):>9.1f}{s.final('error'):>10.1e}"
+            )
+        return "\n".join([*lines, "Medians over the runs. The error in z is relative, in L2."])
+
+
+def equal_error_ratio(new: Summary, old: Summary, cost: str) -> float:
+    """What `new` pays to reach the error that `old` ends with, as a share of what `old` paid."""
+    return new.cost_to_reach(old.final("error"), cost) / old.final(cost)
+
+
+def equal_iterations_ratio(new: Summary, old: Summary) -> float:
+    """The paper's measure: the ratio of the times up to the last iteration that both reach."""
+    ratios = []
+    for ours, theirs in zip(new.curves, old.curves, strict=True):
+        last = min(len(ours["seconds"]), len(theirs["seconds"])) - 1
+        ratios.append(ours["seconds"][last] / theirs["seconds"][last])
+    return float(np.median(ratios))
+
+
+@cache
+def shipped(name: str) -> Summary:
+    """One of the summaries that come with the package."""
+    return Summary.load(RESULTS / f"{name}.npz")
