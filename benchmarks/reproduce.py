@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from dimensions import write_dimensions
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
@@ -21,6 +22,7 @@ from cvar_tutorial.study.plan import ALGORITHMS, BETAS, KAPPAS, Case, plan
 from cvar_tutorial.study.runner import heat_problem, run_cases
 from cvar_tutorial.study.store import write_archive
 from cvar_tutorial.study.summary import RESULTS, Summary, quadrature_optimum
+from cvar_tutorial.study.tables import write_table
 
 FOLDER = Path(__file__).parent.parent / "studies"
 SEEDS = range(10)
@@ -97,12 +99,17 @@ def optimum(case: Case) -> Array:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(STUDIES))
+    tables = {"variances": write_table, "dimensions": write_dimensions}
+    known = [*tables, *STUDIES]
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(STUDIES):
-        parser.error(f"unknown studies {sorted(unknown)}; choose from {', '.join(STUDIES)}")
-    for name in arguments.names or STUDIES:
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"unknown studies {sorted(unknown)}; choose from {', '.join(known)}")
+    for name in arguments.names or known:
+        if name in tables:
+            tables[name](RESULTS / f"{name}.npz")
+            continue
         summary = Summary.of(run_cases(FOLDER / name, STUDIES[name], arguments.jobs), optimum)
         summary.save(RESULTS / f"{name}.npz")
         print(name, summary.table(), sep="\n", flush=True)

@@ -3,9 +3,29 @@
 The names below are the public interface. Submodules are there to be read, and may change.
 """
 
+from .gradient_check import check_gradient
 from .heat.coefficients import AffineCoefficient
 from .heat.problem import HeatProblem, build_rom
 from .heat.reference import reference_solution
 from .optimize import minimize_cvar, minimize_mean
 from .problem import CustomProblem
+from .report import run_study
 from .risk import cvar, smooth_plus, smoothed_cvar, value_at_risk
+from .study.store import load_study
+
+__all__ = [
+    "AffineCoefficient",
+    "CustomProblem",
+    "HeatProblem",
+    "build_rom",
+    "check_gradient",
+    "cvar",
+    "load_study",
+    "minimize_cvar",
+    "minimize_mean",
+    "reference_solution",
+    "run_study",
+    "smooth_plus",
+    "smoothed_cvar",
+    "value_at_risk",
+]

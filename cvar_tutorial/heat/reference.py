@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 from .. import checks
 from ..checks import Array
 from ..risk import smooth_plus, threshold
-from .fem import HeatModel
 from .problem import HeatProblem, model_of
 from .standin import StandIn, tensor_grid, to_xi
 
@@ -45,14 +44,18 @@ class Quadrature:
         self._right = self._left if d == 2 else np.ones((1, 1))
 
     def losses(self, z: Array) -> Array:
-        series = self.problem.loss_series(z).reshape(self._left.shape[1], -1)
-        return (self._left @ series @ self._right.T).ravel() + self.problem.model.penalty(z)
+        return self._on_grid(self.problem.loss_series(z)) + self.problem.model.penalty(z)
+
+    def squared_gradient_norms(self, z: Array) -> Array:
+        model = self.problem.model
+        root = np.linalg.cholesky(model.edge_mass)  # turns the L2 norm into a sum of squares
+        parts = zip((self.problem.gradient_series(z) @ root).T, model.nu * z @ root, strict=True)
+        return reduce(np.add, ((self._on_grid(series) + shift) ** 2 for series, shift in parts))
 
     def gradient_sum(self, z: Array, factors: Array) -> Array:
         """The sum over the nodes of factor times gradient."""
-        moments = self._left.T @ factors.reshape(len(self._left), -1) @ self._right
         penalty = factors.sum() * self.problem.model.nu * z
-        return moments.ravel() @ self.problem.gradient_series(z) + penalty
+        return self._moments(factors) @ self.problem.gradient_series(z) + penalty
 
     def cvar(self, z: Array, beta: float, eps: float) -> tuple[float, Array, float]:
         """The smoothed CVaR at z, its gradient (18), and the threshold."""
@@ -70,13 +73,13 @@ class Quadrature:
         return -np.linalg.lstsq(self.mean_hessian(), at_zero, rcond=None)[0]
 
     def mean_hessian(self) -> Array:
-        moments = self._left.T @ self.weights.reshape(len(self._left), -1) @ self._right
-        model, form = self.problem.model, np.tensordot(moments.ravel(), self.problem.forms, 1)
+        model = self.problem.model
+        form = np.tensordot(self._moments(self.weights), self.problem.forms, 1)
         return np.linalg.solve(model.edge_mass, form[1:, 1:]) + model.nu * np.eye(len(form) - 1)
 
     def optimum(self, beta: float, eps: float, start: Array) -> Optimum:
         """BFGS, in variables scaled so that the mean loss would have the identity as Hessian."""
-        model: HeatModel = self.problem.model
+        model = self.problem.model
         scale = self.cvar(start, beta, eps)[0]
         curvature, axes = np.linalg.eigh(model.edge_mass @ self.mean_hessian() / scale)
         to_z = axes / np.sqrt(np.maximum(curvature, 1e-14 * curvature[-1]))
@@ -89,6 +92,12 @@ class Quadrature:
         z = start + to_z @ found.x
         value, _, t = self.cvar(z, beta, eps)
         return Optimum(z, t, value)
+
+    def _on_grid(self, series: Array) -> Array:
+        return (self._left @ series.reshape(self._left.shape[1], -1) @ self._right.T).ravel()
+
+    def _moments(self, factors: Array) -> Array:
+        return (self._left.T @ factors.reshape(len(self._left), -1) @ self._right).ravel()
 
 
 def stand_in_for(problem: HeatProblem) -> StandIn:

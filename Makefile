@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+RUN = $(VENV)/bin/python -m
+
+.PHONY: lab test test-notebooks notebooks check-install
+
+lab: $(VENV)/.course  ## open chapter 00; pass JupyterLab options as ARGS="--port=8890"
+	$(RUN) cvar_tutorial lab notebooks $(ARGS)
+
+test: $(VENV)/.test
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) pytest
+	$(MAKE) test-notebooks
+
+test-notebooks: $(VENV)/.test
+	$(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \
+		--nbval-sanitize-with tools/timings.cfg notebooks
+
+notebooks: $(VENV)/.test  ## refresh the saved outputs
+	$(VENV)/bin/python tools/refresh_notebooks.py $(ARGS)
+
+check-install: $(VENV)/.test  ## run the course from a wheel and from a git URL
+	$(VENV)/bin/python tools/check_install.py
+
+$(VENV)/.course: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"The course needs Python 3.11 or later. Name one like this: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(RUN) pip install --editable .
+	touch $@
+
+$(VENV)/.test: $(VENV)/.course
+	$(RUN) pip install --editable '.[test]'
+	touch $@

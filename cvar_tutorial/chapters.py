@@ -1,0 +1,60 @@
+"""Getting the chapters to the reader, and keeping them readable once saved."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+# A wheel carries the chapters inside the package; in a checkout they lie beside it.
+_PACKAGE = Path(__file__).parent
+NOTEBOOKS = next(filter(Path.is_dir, [_PACKAGE / "notebooks"]), _PACKAGE.parent / "notebooks")
+
+
+def chapters() -> list[Path]:
+    return sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
+
+
+def copy_course(folder: Path) -> tuple[int, int]:
+    """Write the chapters that the folder lacks. Returns how many were copied and how many kept."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; the course needs a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    missing = [chapter for chapter in chapters() if not os.path.lexists(folder / chapter.name)]
+    for chapter in missing:
+        partial = folder / f".{chapter.name}.partial"  # half a copy must not pass for an edit
+        partial.write_bytes(chapter.read_bytes())
+        partial.replace(folder / chapter.name)
+    return len(missing), len(chapters()) - len(missing)
+
+
+def open_lab(folder: Path, options: list[str]) -> int:
+    """Start JupyterLab on the first chapter, with its own defaults for address and token."""
+    command = [
+        sys.executable,
+        *("-m", "jupyterlab"),
+        f"--LabApp.default_url=/lab/tree/{chapters()[0].name}",
+        f"--FileContentsManager.pre_save_hook={__name__}.before_save",
+        *options,
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in most containers
+        command.append("--allow-root")
+    os.chdir(folder)
+    if os.name == "posix":  # become the server, so that Ctrl-C and signals reach it directly
+        os.execv(sys.executable, command)
+    return subprocess.call(command)
+
+
+def before_save(model: dict[str, Any], **_: Any) -> None:
+    if model["type"] == "notebook":
+        drop_widget_views(model["content"])
+
+
+def drop_widget_views(notebook: dict[str, Any]) -> None:
+    """A saved widget reopens as an error. Without it, the picture saved beside it shows."""
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            if "image/png" in output.get("data", {}):
+                output["data"].pop(WIDGET_VIEW, None)

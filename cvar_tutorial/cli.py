@@ -1,0 +1,67 @@
+"""The `cvar-tutorial` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .chapters import copy_course, open_lab
+from .optimize import METHODS
+from .report import run_study
+from .study.plan import KAPPAS
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="cvar-tutorial", description="A course on CVaR optimisation by importance sampling."
+    )
+    commands = main.add_subparsers(dest="command", required=True)
+
+    lab = commands.add_parser(
+        "lab",
+        help="copy any missing chapters and open the course in JupyterLab",
+        epilog="Other options go to JupyterLab. Put them after DIR, or write them as --port=8890.",
+    )
+    lab.add_argument("folder", nargs="?", default="cvar-course", metavar="DIR", help="%(default)s")
+    copy = commands.add_parser("copy", help="write the chapters to a folder, keeping any there")
+    copy.add_argument("folder", metavar="DIR")
+
+    study = commands.add_parser(
+        "study",
+        help="compare methods over many seeds; repeat the command to resume",
+        argument_default=argparse.SUPPRESS,
+    )
+    option = study.add_argument
+    option("--out", required=True, metavar="DIR", help="the study folder")
+    option("--kappa", nargs="+", action="extend", choices=KAPPAS, help="default: both")
+    option("--beta", nargs="+", action="extend", type=float, help="default: 0.5 0.9 0.95 0.99")
+    option("--method", nargs="+", action="extend", choices=METHODS, help="default: the first two")
+    option("--runs", type=int, metavar="N", help="seeds for each combination (default: 3)")
+    option("--budget", type=float, metavar="N", help="solves for each run (default: 10000)")
+    option("--jobs", type=int, metavar="N", help="worker processes, -1 for all (default: 1)")
+    option("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
+    option("--stand-in", action="store_true", help="use a verified interpolant for full solves")
+    return main
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments, extra = parser().parse_known_args(argv)
+    options = vars(arguments)
+    command = options.pop("command")
+    if extra and command != "lab":
+        parser().error(f"unrecognized arguments: {' '.join(extra)}")
+    try:
+        if command == "study":
+            run_study(**options)
+            print(f"The runs and figures are in {options['out']}.")
+            return 0
+        folder = Path(options["folder"]).expanduser()
+        copied, kept = copy_course(folder)
+        print(f"{folder}: copied {copied} chapters, kept {kept} that were there.", flush=True)
+        return open_lab(folder, extra) if command == "lab" else 0
+    except (ValueError, OSError) as error:
+        print(f"cvar-tutorial: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nInterrupted. Repeat the command to go on.", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""The figures of the course, by topic. Each function returns a matplotlib Figure."""

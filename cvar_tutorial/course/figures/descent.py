@@ -1,0 +1,202 @@
+"""Chapters 04, 09 and 11: whole runs on the small problems."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...checks import Array
+from ...optimize import minimize_cvar, minimize_mean
+from ...problem import Problem
+from ...run import History
+from ...study.plan import KAPPAS
+from ...study.runner import heat_problem
+from ...study.tables import LEVELS, WIDTHS, tabulated
+from .. import examples
+from ..examples import depot_cvar, depot_optimum, depot_problem
+from ..explorer import Control, explorer, report
+from ..style import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
+
+THETA = Control("θ", (0.1, 0.2, 0.3, 0.5, 0.7, 1.0), 0.5)
+BETA = Control("β", LEVELS[:-3], 0.9)
+STEP = 0.2
+
+
+def history_of(problem: Problem, beta: float, **options: Any) -> History:
+    """A run that may diverge, as the picture will show; but Ctrl-C still stops the drawing."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The run diverged|Interrupted")
+        run = minimize_cvar(problem, beta, **options)
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    return run.history
+
+
+def _distance(z: Array, best: Array) -> Array:
+    return np.linalg.norm(z - best, axis=-1)
+
+
+def _error_axes(ax: Axes, xlabel: str, xlim: tuple[float, float], log: str = "xy") -> None:
+    log_axes(ax, log)
+    ax.set(xlabel=xlabel, xlim=xlim, ylim=(1e-3, 20), ylabel="distance to the optimum")
+
+
+@cache
+def _classic_runs() -> dict[str, tuple[Array, Array]]:
+    """Gradients used and errors, as a root mean square over 10 repeats."""
+    problem, rng = depot_problem(), np.random.default_rng(0)
+    xi = problem.sample(rng, 10 * 20_000).reshape(10, -1, 2)
+    k = np.arange(1, 201)[:, None]
+    centres = xi[:, None, :100].mean(axis=2)
+    fixed = centres + (1 - STEP) ** k * (problem.z0 - centres)
+    z, noisy = np.tile(problem.z0, (10, 1)), []
+    for i in range(20_000):
+        z = z - (z - xi[:, i]) / (i + 1 / STEP)
+        noisy.append(z)
+    errors = [_distance(path, examples.SPREAD) for path in (fixed, np.stack(noisy, axis=1))]
+    fixed_error, noisy_error = (np.sqrt(np.mean(e**2, axis=0)) for e in errors)
+    return {
+        "fixed batch of 100": (100.0 * k[:, 0], fixed_error),
+        "stochastic gradient": (np.arange(1.0, 20_001), noisy_error),
+    }
+
+
+@explorer(slow=True, theta=THETA)
+def three_strategies(theta: float) -> Figure:
+    figure, (left, right) = panels(f"Minimising the mean loss of the depot, θ = {theta:g}")
+    for (name, (cost, error)), style in zip(_classic_runs().items(), ("--", "-"), strict=True):
+        left.plot(np.arange(1, len(error) + 1), error, style, color=GREY, label=name)
+        right.plot(cost, error, style, color=GREY)
+    for seed in range(5):
+        run = minimize_mean(depot_problem(), step=STEP, theta=theta, budget=40_000, seed=seed)
+        error = _distance(run.history.z, examples.SPREAD)
+        label = None if seed else "growing samples, 5 runs"
+        left.plot(np.arange(1, len(error) + 1), error, color=ACCENT, lw=1, label=label)
+        right.plot(np.cumsum(run.history.sample_size), error, color=ACCENT, lw=1)
+    _error_axes(left, "iterations", (1, 2e4))
+    _error_axes(right, "gradients evaluated", (1, 2e4))
+    left.legend(loc="upper right")
+    return figure
+
+
+@explorer(slow=True, theta=THETA, beta=BETA, site=Control("depot", ("free", "fenced"), "free"))
+def algorithm_1(theta: float, beta: float, site: str) -> Figure:
+    figure, (plane, sizes, errors) = panels(f"Algorithm 1, θ = {theta:g}, β = {beta:g}", columns=3)
+    problem, best = depot_problem(site == "fenced"), depot_optimum(beta, site == "fenced")
+    history = history_of(problem, beta, method="plain", step=STEP, theta=theta, budget=100_000)
+    plane.plot(*problem.sample(np.random.default_rng(1), 500).T, ".", color=PALE, ms=3)
+    if site == "fenced":
+        plane.axvline(examples.FENCE, color=INK, lw=1)
+    plane.plot(*np.vstack([problem.z0, history.z]).T, ".-", color=COLOURS["plain"], lw=1)
+    plane.plot(*best, "*", color=INK, ms=10)
+    plane.set(xlim=(-2.5, 6), ylim=(-0.3, 4.3), xlabel="z₁", ylabel="z₂", title="the path; ★ optimum")
+    sizes.plot(history.sample_size, color=COLOURS["plain"])
+    log_axes(sizes, "y")
+    sizes.set(xlim=(0, 100), ylim=(5, 1e5), xlabel="iteration k", title="sample size M")
+    errors.plot(history.solves, _distance(history.z, best), color=COLOURS["plain"])
+    _error_axes(errors, "solves", (10, 1e5))
+    errors.set(ylabel="", title="distance to the optimum")
+    return figure
+
+
+@cache
+def depot_curvatures(beta: float) -> Array:
+    """The two eigenvalues of the Hessian at the optimum, from differences of the gradient."""
+    z, h = depot_optimum(beta), 0.05
+    rows = [depot_cvar(z + d, beta)[1] - depot_cvar(z - d, beta)[1] for d in h * np.eye(2)]
+    return np.linalg.eigvalsh((np.array(rows) + np.array(rows).T) / (4 * h))
+
+
+@explorer(
+    slow=True,
+    step=Control("step α", (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.9, 1.3, 2.2), 0.1),
+    beta=BETA,
+)
+def step_size(step: float, beta: float) -> Figure:
+    figure, (left, right) = panels(f"The depot problem, α = {step:g}, β = {beta:g}")
+    problem, best, curvatures = depot_problem(), depot_optimum(beta), depot_curvatures(beta)
+    steps = np.linspace(0, 2.3, 231)
+    rate = np.abs(1 - step * curvatures).max()
+    for method in ("plain", "importance"):
+        history = history_of(problem, beta, method=method, step=step, budget=60_000)
+        error = _distance(history.z, best)
+        left.plot(np.arange(1, len(error) + 1), error, color=COLOURS[method], label=NAMES[method])
+    if rate < 1:
+        k = np.arange(81)
+        left.plot(k, _distance(problem.z0, best) * rate**k, "--", color=INK, label="predicted rate")
+    _error_axes(left, "iteration k", (0, 80), log="y")
+    left.legend(loc="upper right")
+    right.plot(steps, np.abs(1 - np.outer(steps, curvatures)).max(axis=1), color=ACCENT)
+    right.axhline(1, color=GREY, ls=":")
+    right.plot(step, min(rate, 2), "o" if rate < 2 else "^", color=INK, clip_on=False)
+    right.set(xlim=(0, 2.3), ylim=(0, 2), xlabel="step α", ylabel="predicted factor per iteration")
+    right.set_title(f"μ = {curvatures[0]:.1f}, L = {curvatures[1]:.1f}: factor {rate:.2f}")
+    return figure
+
+
+def smoothing_error() -> Figure:
+    figure, axes = panels("How far smoothing moves the heat problem's optimum, β = 0.95")
+    widths = np.array(WIDTHS[2:])
+    for ax, kappa in zip(axes, KAPPAS, strict=True):
+        rows = [tabulated(kappa, "optimum", width) for width in WIDTHS]
+        z, t = (np.array([r[name][LEVELS.index(0.95)] for r in rows]) for name in ("z", "threshold"))
+        error = np.hypot(heat_problem(kappa).norm(z[2:] - z[0]), t[2:] - t[0])
+        ax.plot(widths, error, "o-", color=ACCENT, label="measured, from ε = 10⁻⁶")
+        ax.plot(widths, error[-1] * np.sqrt(widths / widths[-1]), "--", color=GREY, label="∝ √ε")
+        log_axes(ax)
+        ax.set(xlabel="ε", ylabel="distance moved by (z*, t*)", title=NAMES[kappa])
+        ax.legend(loc="lower right")
+    return figure
+
+
+@explorer(
+    slow=True,
+    trial_size=Control("trial set", (100, 300, 1000, 3000), 300),
+    beta=Control("β", (0.5, 0.8, 0.9, 0.95), 0.9),
+)
+def trial_floor(trial_size: int, beta: float) -> Figure:
+    figure, (left, right) = panels(f"Algorithm 2 on the depot, trial set {trial_size}, β = {beta:g}")
+    for fixed, colour, name in [(True, GREY, "fixed trial set"), (False, COLOURS["importance"], "growing pool")]:
+        for seed in range(3):
+            report(f"{name}, run {seed + 1} of 3…")
+            options = dict(fixed_trial=fixed, trial_size=trial_size, seed=seed)
+            history = history_of(depot_problem(), beta, step=STEP, budget=400_000, **options)
+            error = _distance(history.z, depot_optimum(beta))
+            left.plot(history.solves, error, color=colour, lw=1, label=None if seed else name)
+            right.plot(history.solves, history.sample_size, color=colour, lw=1)
+    _error_axes(left, "solves", (20, 4e5))
+    log_axes(right)
+    right.set(xlim=(20, 4e5), ylim=(5, 2e5), xlabel="solves", ylabel="sample size M")
+    left.legend(loc="upper right")
+    return figure
+
+
+@explorer(
+    slow=True,
+    step=Control("step α", (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0), 10.0),
+    eps=Control("ε", (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0), 1e-3),
+    beta=Control("β", (0.9, 0.95, 0.99), 0.95),
+)
+def portfolio(step: float, eps: float, beta: float) -> Figure:
+    figure, (left, right) = panels(f"The portfolio, α = {step:g}, ε = {eps:g}, β = {beta:g}")
+    problem, best = examples.portfolio_problem(), examples.portfolio_optimum()
+    mean, least = examples.MEAN, examples.portfolio_cvar(best, beta)
+    shares = (examples.REQUIRED_RETURN - mean[2]) / (mean[:2] - mean[2])
+    left.fill([0, shares[0], 0], [0, 0, shares[1]], color=PALE, alpha=0.5, label="allowed")
+    for seed in range(3):
+        history = history_of(problem, beta, method="plain", step=step, eps=eps, budget=300_000, seed=seed)
+        left.plot(*np.vstack([problem.z0, history.z]).T[:2], ".-", color=COLOURS["plain"], lw=0.8, ms=3)
+        excess = examples.portfolio_cvar(history.z, beta) / least - 1
+        right.plot(history.solves, np.maximum(excess, 1e-7), color=COLOURS["plain"], lw=1)
+    left.plot(*best[:2], "*", color=INK, ms=12, label="optimum")
+    left.set(xlim=(-0.02, 0.8), ylim=(-0.01, 0.32), xlabel="share in the S&P 500", ylabel="share in bonds")
+    left.set_title("3 runs; the rest is in small caps")
+    left.legend(loc="upper right")
+    right.axhline(1e-3, color=GREY, ls=":", label="0.1%")
+    log_axes(right)
+    right.set(xlim=(10, 3e5), ylim=(5e-8, 1), xlabel="solves", ylabel="CVaR / least CVaR − 1")
+    right.legend(loc="upper right")
+    return figure

@@ -1,0 +1,160 @@
+"""Chapters 03 and 06: the heated plate, its loss, and its reduced model."""
+
+from functools import cache
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...checks import Array
+from ...heat.basis import pod
+from ...heat.coefficients import COEFFICIENTS
+from ...heat.problem import build_rom
+from ...heat.reference import Quadrature, stand_in_for
+from ...heat.rom import ReducedModel
+from ...heat.standin import tensor_grid
+from ...risk import cvar
+from ...study.plan import KAPPAS
+from ...study.runner import heat_problem
+from ...study.tables import LEVELS, tabulated
+from ..explorer import BETA, KAPPA, Control, explorer
+from ..style import ACCENT, GREY, INK, NAMES, PALE, heat_map, log_axes, panels, unit_square
+
+_XI = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
+TRAINING = tensor_grid(np.linspace(0, 1, 15) ** 2, 2)
+BASIS_SIZE = Control("basis size", range(1, 13), 3)
+
+
+@cache
+def quadrature(kappa: str) -> Quadrature:
+    """A rule fine enough to draw with, on the verified stand-in."""
+    return Quadrature(stand_in_for(heat_problem(kappa)), panels=40)
+
+
+@cache
+def reduced_model(kappa: str, size: int) -> ReducedModel:
+    """The first `size` greedy steps at z = 0."""
+    problem = heat_problem(kappa)
+    return build_rom(problem, problem.z0, TRAINING, tol=1e-14, max_size=size)
+
+
+def on_plate(state: Array) -> Array:
+    """Nodal values as a 33 by 33 table, with the zeros of the top and bottom edges put back."""
+    return np.pad(state.reshape(33, 31), ((0, 0), (1, 1)))
+
+
+def geometry() -> Figure:
+    figure, (left, right) = panels("The plate and its mesh")
+    left.axvspan(0.5, 1, color=PALE, alpha=0.6)
+    left.plot([0.25] * 3, [0.25, 0.5, 0.75], "*", color=INK, ms=14)
+    left.plot([1, 1], [0, 1], color=ACCENT, lw=6, clip_on=False)
+    notes = [(0.25, 0.61, "heat sources", 0), (0.75, 0.5, "keep\nthis half\ncool", 0)]
+    notes += [(0.5, 0.95, "held at 0", 0), (0.5, 0.04, "held at 0", 0)]
+    notes += [(0.05, 0.3, "insulated", 90), (1.07, 0.5, "control: heat flux z", 90)]
+    for x, y, text, angle in notes:
+        left.text(x, y, text, ha="center", va="center", rotation=angle)
+    mesh = heat_problem("kappa1").model.mesh
+    right.triplot(*mesh.p, mesh.t.T, color=GREY, lw=0.4)
+    right.plot(np.ones(31), np.arange(1, 32) / 32, ".", color=ACCENT, clip_on=False)
+    unit_square(left, "the problem", ("x₁", "x₂"))
+    unit_square(right, "1023 unknowns, 31 control values", ("x₁", "x₂"))
+    return figure
+
+
+@explorer(
+    xi1=Control("ξ₁", _XI, 0.3),
+    xi2=Control("ξ₂", _XI, 0.3),
+    cooling=Control("cooling c", (0.0, 0.25, 0.5, 1.0, 1.5, 2.0), 0.0),
+    kappa=KAPPA,
+)
+def temperature(xi1: float, xi2: float, cooling: float, kappa: str) -> Figure:
+    ticks = np.linspace(0, 1, 33)
+    z = -cooling * np.sin(np.pi * ticks[1:-1])
+    solved = heat_problem(kappa).model.solve(z, np.array([[xi1, xi2]]), adjoint=False)
+    figure, (left, right) = panels(
+        f"{NAMES[kappa]}, ξ = ({xi1:g}, {xi2:g}), z = −{cooling:g} sin πx₂: "
+        f"loss {solved.losses[0]:.3g}"
+    )
+    parts = COEFFICIENTS[kappa].parts(*np.meshgrid(ticks, ticks, indexing="ij"))
+    top = 1.7 if kappa == "kappa1" else 4.0
+    heat_map(left, np.tensordot([1, xi1, xi2], parts, 1), "κ", cmap="cividis", vmin=0, vmax=top)
+    state = on_plate(solved.states[0])
+    heat_map(right, state, "y, clipped at ±3", cmap="RdBu_r", vmin=-3, vmax=3)
+    right.axvline(0.5, color=INK, ls=":", lw=1)
+    unit_square(left, "conductivity", ("x₁", "x₂"))
+    unit_square(right, f"temperature, from {state.min():.2g} to {state.max():.3g}", ("x₁", "x₂"))
+    return figure
+
+
+def loss_maps() -> Figure:
+    figure, axes = panels("The loss with no control, f(0, ξ)")
+    for ax, kappa, norm in zip(axes, KAPPAS, ("linear", "log"), strict=True):
+        problem = quadrature(kappa).problem
+        losses = problem.losses(problem.z0, tensor_grid(np.linspace(0, 1, 201), 2))
+        heat_map(ax, losses.reshape(201, 201), "loss", cmap="magma", norm=norm)
+        unit_square(ax, f"{NAMES[kappa]}: from {losses.min():.2g} to {losses.max():.3g}")
+    return figure
+
+
+@cache
+def _mean_optimum(kappa: str) -> Array:
+    return quadrature(kappa).mean_optimum()
+
+
+@explorer(beta=BETA, kappa=KAPPA)
+def risk_aversion(beta: float, kappa: str) -> Figure:
+    figure, (left, right) = panels(f"What risk aversion buys: {NAMES[kappa]}, β = {beta:g}")
+    rule, averse = quadrature(kappa), tabulated(kappa, "optimum", 1e-4)["z"][LEVELS.index(beta)]
+    controls = [("no control", 0 * averse, PALE, "-"), ("CVaR-optimal", averse, ACCENT, "-")]
+    for name, z, colour, style in [*controls, ("mean-optimal", _mean_optimum(kappa), INK, "--")]:
+        losses = rule.losses(z)
+        order = np.argsort(-losses)
+        left.plot(losses[order], np.cumsum(rule.weights[order]), style, color=colour)
+        mean, risk = rule.weights @ losses, cvar(losses, beta, rule.weights)
+        label = f"{name}: mean {mean:.4g}, CVaR {risk:.4g}"
+        right.plot(np.linspace(0, 1, 33), np.pad(z, 1), style, color=colour, label=label)
+    left.axhline(1 - beta, color=GREY, ls=":", lw=1, label="1 − β")
+    log_axes(left, "xy" if kappa == "kappa2" else "y")
+    left.set(xlim=(3e-3, 30) if kappa == "kappa2" else (0.018, 0.0225), ylim=(3e-4, 1.3))
+    left.set(xlabel="loss", ylabel="probability of a larger loss")
+    left.legend(loc="lower left")
+    depth = 2.4 if kappa == "kappa2" else 0.3
+    right.set(ylim=(-depth, depth / 2), xlabel="height x₂ on the right edge", ylabel="control z")
+    right.legend(loc="upper center")
+    return figure
+
+
+def pod_modes(snapshots: Array) -> Figure:
+    figure, axes = panels(f"The first three POD modes of {len(snapshots)} snapshots", columns=3)
+    for number, (ax, mode) in enumerate(zip(axes, pod(snapshots, 0).T, strict=False), 1):
+        mode = on_plate(mode / mode[np.abs(mode).argmax()])
+        ax.imshow(mode.T, origin="lower", extent=(0, 1, 0, 1), cmap="RdBu_r", vmin=-1, vmax=1)
+        unit_square(ax, f"mode {number} (red +, blue −)", ("x₁", "x₂"))
+    return figure
+
+
+@cache
+def _test_set(kappa: str) -> tuple[Array, Array]:
+    problem, xi = heat_problem(kappa), np.random.default_rng(0).random((250, 2))
+    return xi, problem.losses(problem.z0, xi)
+
+
+@explorer(size=BASIS_SIZE, kappa=KAPPA)
+def reduced_basis(size: int, kappa: str) -> Figure:
+    figure, (left, right) = panels(f"A greedy basis of size {size}: {NAMES[kappa]}, z = 0")
+    rom, (xi, losses) = reduced_model(kappa, size), _test_set(kappa)
+    delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61), 2)).reshape(61, 61)
+    heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=1)
+    picks = [reduced_model(kappa, r).state_bound(TRAINING).argmax() for r in range(1, size + 1)]
+    left.plot(*TRAINING[[0, *picks[:-1]]].T, "o", mfc="white", mec=INK, clip_on=False)
+    left.plot(*TRAINING[picks[-1]], "X", mfc="white", mec=INK, ms=11, clip_on=False)
+    unit_square(left, "● snapshots so far, ✖ the next")
+
+    approx, bound = rom.predict(xi)
+    error = np.abs(losses - approx)
+    right.plot(error, bound, ".", color=ACCENT, ms=4)
+    right.plot([1e-13, 100], [1e-13, 100], color=GREY, lw=1)
+    right.text(1e-6, 1e-10, "no point may\nfall below the line", color=GREY)
+    log_axes(right)
+    right.set(xlim=(1e-13, 100), ylim=(1e-13, 100), xlabel="true error of the loss", ylabel="bound e")
+    right.set_title(f"250 fresh ξ: median bound / error = {np.median(bound / error):.0f}")
+    return figure

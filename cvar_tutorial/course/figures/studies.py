@@ -1,0 +1,206 @@
+"""Chapters 08 and 10, and the study command: methods compared on the heat problem."""
+
+from copy import copy
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...checks import Array
+from ...problem import Evaluation
+from ...study.plan import ALGORITHMS, BETAS, Case
+from ...study.runner import heat_problem
+from ...study.summary import COLUMNS, Summary, equal_error_ratio, quadrature_optimum, shipped
+from ..explorer import EPS, KAPPA, Control, explorer, report
+from ..style import COLOURS, GREY, INK, NAMES, log_axes, panels, png
+from .descent import BETA, history_of
+
+LIVE_BUDGET = 10_000
+LABELS = {
+    "sample_size": "sample size M",
+    "variance": "variance of one sample's term",
+    "error": "relative error in z",
+    "iteration": "iteration k",
+    "solves": "solves",
+    "seconds": "seconds",
+}
+FOUR_VIEWS = [("iteration", y) for y in ("sample_size", "variance", "error")] + [("solves", "error")]
+
+
+def _entries(summary: Summary) -> dict[str, Summary]:
+    """The runs of each method, under the key of its colour."""
+    entries = {}
+    for method, recycle in dict.fromkeys((case.method, case.recycle) for case in summary.cases):
+        key = "recycled" if recycle and method == "importance" else method
+        entries[key] = summary.where(method=method, recycle=recycle)
+    return entries
+
+
+def _curve(ax: Axes, runs: Summary, x: str, y: str, key: str, band: bool = True) -> tuple[float, float]:
+    """The median over the seeds, in a band from the 10th to the 90th percentile. Returns its end."""
+    grid, (low, median, high) = runs.by_iteration(y) if x == "iteration" else runs.by_cost(x)
+    ax.plot(grid, median, color=COLOURS[key], label=NAMES[key], lw=1.8 if band else 1)
+    if band:
+        ax.fill_between(grid, low, high, color=COLOURS[key], alpha=0.2, lw=0)
+    return grid[-1], median[-1]
+
+
+def _label(ax: Axes, x: str, y: str) -> None:
+    log_axes(ax, "y" if x == "iteration" else "xy")
+    ax.set(xlabel=LABELS[x], ylabel=LABELS[y])
+
+
+def _source(summary: Summary) -> str:
+    case = summary.cases[0]
+    solves = "a verified stand-in for the solves" if case.stand_in else "real solves"
+    return f"{len(summary.values('seed'))} seeds, budget {case.budget:,}, {solves}"
+
+
+def _four_views(summary: Summary, title: str) -> Figure:
+    """Axis limits depend on the coefficient and the budget alone, so they hold still."""
+    figure, axes = panels(title, rows=2)
+    budget, smooth = summary.cases[0].budget, summary.cases[0].kappa == "kappa1"
+    limits = dict(
+        iteration=(0, 220 if smooth else 50),
+        solves=(10, budget),
+        sample_size=(5, budget),
+        variance=(1e-10, 0.1) if smooth else (1e-4, 1e3),
+        error=(1e-5 if smooth else 1e-3, 3),
+    )
+    for ax, (x, y) in zip(axes, FOUR_VIEWS, strict=True):
+        for key, runs in _entries(summary).items():
+            ax.plot(*_curve(ax, runs, x, y, key), "o", color=COLOURS[key], ms=5, clip_on=False)
+        _label(ax, x, y)
+        ax.set(xlim=limits[x], ylim=limits[y])
+    axes[0].legend(loc="upper left")
+    errors = [f"{runs.final('error'):.1e}" for runs in _entries(summary).values()]
+    axes[3].set_title("final errors " + " and ".join(errors))
+    return figure
+
+
+@cache
+def _live_curve(case: Case) -> dict[str, Array]:
+    real = heat_problem(case.kappa)
+    watched, solved = copy(real), [0]
+
+    def evaluate(z: Array, xi: Array, *, eager: bool) -> Evaluation:
+        report(f"{NAMES[case.method]}: {solved[0]:,} states solved so far…")
+        solved[0] += len(xi)
+        return real.evaluate(z, xi, eager=eager)
+
+    watched.evaluate = evaluate  # type: ignore[method-assign]
+    options = dict(method=case.method, eps=case.eps, budget=case.budget, seed=case.seed)
+    history, best = history_of(watched, case.beta, **options), quadrature_optimum(case)
+    columns = {name: getattr(history, name) for name in COLUMNS}
+    return columns | {"error": real.norm(history.z - best) / real.norm(best)}
+
+
+@explorer(slow=True, beta=Control("β", BETA.values, 0.99), eps=EPS, kappa=KAPPA)
+def live_race(beta: float, eps: float, kappa: str) -> Figure:
+    cases = [Case(kappa, beta, method, 0, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
+    title = f"{NAMES[kappa]}, β = {beta:g}, ε = {eps:g}: one run each, {LIVE_BUDGET:,} real solves"
+    return _four_views(Summary(cases, [_live_curve(case) for case in cases]), title)
+
+
+@explorer(beta=Control("β", BETAS, 0.99), kappa=KAPPA)
+def paper_study(beta: float, kappa: str) -> Figure:
+    summary = shipped("paper").where(kappa=kappa, beta=beta)
+    return _four_views(summary, f"{NAMES[kappa]}, β = {beta:g}: {_source(summary)}")
+
+
+def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
+    """A row for each view and a column for each coefficient; each curve ends in its level."""
+    kappas = summary.values("kappa")
+    figure, axes = panels(f"Medians: {_source(summary)}", columns=len(kappas), rows=len(views))
+    cells = [(view, kappa) for view in views for kappa in kappas]
+    for ax, ((x, y), kappa) in zip(axes, cells, strict=True):
+        for beta in summary.values("beta"):
+            for key, runs in _entries(summary.where(kappa=kappa, beta=beta)).items():
+                end = _curve(ax, runs, x, y, key, band=len(summary.values("beta")) == 1)
+                ax.annotate(f"{beta:g}", end, color=COLOURS[key], fontsize=8, va="center")
+        _label(ax, x, y)
+        ax.set(title=f"{NAMES[kappa]}; each curve ends in its β", xmargin=0.1)
+    lines, names = axes[0].get_legend_handles_labels()
+    axes[0].legend(dict(zip(names, lines, strict=True)).values(), dict.fromkeys(names), loc="best")
+    return figure
+
+
+def times(summary: Summary) -> Figure:
+    """The paper's Figure 4: each method's time up to the last iteration that all of them reach."""
+    kappas, betas = summary.values("kappa"), summary.values("beta")
+    figure, axes = panels(f"Time for equally many iterations: {_source(summary)}", columns=len(kappas))
+    for ax, kappa in zip(np.atleast_1d(axes), kappas, strict=True):
+        for place, beta in enumerate(betas):
+            entries = _entries(summary.where(kappa=kappa, beta=beta))
+            last = np.min([[len(c["seconds"]) for c in e.curves] for e in entries.values()], axis=0)
+            for slot, (key, runs) in enumerate(entries.items()):
+                seconds = [c["seconds"][k - 1] for c, k in zip(runs.curves, last, strict=True)]
+                width, label = 0.8 / len(entries), None if place else NAMES[key]
+                x = place - 0.4 + (slot + 0.5) * width
+                ax.bar(x, np.median(seconds), width, color=COLOURS[key], label=label)
+                ax.plot([x] * len(seconds), seconds, ".", color=INK, ms=3)
+        ax.set_xticks(range(len(betas)), [f"{beta:g}" for beta in betas])
+        ax.set(xlabel="level β", ylabel="seconds (a dot for each seed)", title=NAMES[kappa], ymargin=0.25)
+        ax.legend(loc="upper center", ncols=2)
+    return figure
+
+
+def write_figures(summary: Summary, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    figures = {
+        "sample_size_and_variance": overview(summary, FOUR_VIEWS[:2]),
+        "error": overview(summary, FOUR_VIEWS[2:]),
+        "time": times(summary),
+    }
+    for name, figure in figures.items():
+        (folder / f"{name}.png").write_bytes(png(figure))
+
+
+@explorer(
+    challenger=Control("against the paper's two", ("all", *list(COLOURS)[2:]), "all"),
+    kappa=Control("coefficient", ("kappa2", "patchwork"), "kappa2"),
+)
+def method_race(challenger: str, kappa: str) -> Figure:
+    summary = shipped("race" if kappa == "kappa2" else "patchwork")
+    figure, axes = panels(f"{NAMES[kappa]}, β = 0.95: {_source(summary)}")
+    for ax, x, limits in zip(axes, ("solves", "seconds"), [(10, 4e4), (3e-3, 60)], strict=True):
+        for key, runs in _entries(summary).items():
+            if key in ALGORITHMS or challenger in ("all", key):
+                _curve(ax, runs, x, "error", key)
+        _label(ax, x, "error")
+        ax.set(xlim=limits, ylim=(2e-3, 2))
+    axes[1].legend(loc="lower left")
+    return figure
+
+
+def savings() -> Figure:
+    figure, axes = panels("κ₂ at full scale: medians over seeds", columns=3)
+    summary = (shipped("paper") + shipped("savings") + shipped("control_variate")).where(kappa="kappa2")
+    for ax, beta in zip(axes, (0.5, 0.95, 0.99), strict=True):
+        entries = _entries(summary.where(beta=beta))
+        for key, runs in entries.items():
+            _curve(ax, runs, "solves", "error", key)
+        ax.axhline(entries["importance"].final("error"), color=GREY, ls=":", lw=1)
+        _label(ax, "solves", "error")
+        ax.set(xlim=(10, 1e6), ylim=(1e-4, 2), title=f"β = {beta:g}")
+    axes[1].legend(loc="lower left")
+    for ax in axes[1:]:
+        ax.set_ylabel("")
+    return figure
+
+
+def headline() -> Figure:
+    """The picture in the README."""
+    summary = shipped("paper").where(beta=0.99)
+    figure, axes = panels(f"β = 0.99: {_source(summary)}")
+    for ax, kappa in zip(axes, summary.values("kappa"), strict=True):
+        entries = _entries(summary.where(kappa=kappa))
+        for key, runs in entries.items():
+            _curve(ax, runs, "solves", "error", key)
+        saving = 1 / equal_error_ratio(entries["importance"], entries["plain"], "solves")
+        _label(ax, "solves", "error")
+        ax.set(title=f"{NAMES[kappa]}: Algorithm 1's final error with {saving:.0f}× fewer solves")
+        ax.legend(loc="lower left")
+    return figure

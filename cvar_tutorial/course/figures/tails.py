@@ -1,0 +1,122 @@
+"""Chapters 01 and 02: tails, the Rockafellar-Uryasev curve, and smoothing."""
+
+from functools import cache
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from ...checks import Array
+from ...risk import cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
+from ..explorer import BETA, Control, explorer
+from ..style import ACCENT, GREY, INK, PALE, log_axes, panels
+
+_NORMAL = ndtri((np.arange(20_000) + 0.5) / 20_000)
+_SKEWED = np.exp(0.7 * _NORMAL)
+SHAPES = {  # each has mean 2 and standard deviation 1
+    "bell": 2 + _NORMAL,
+    "long tail": 2 + (_SKEWED - _SKEWED.mean()) / _SKEWED.std(),
+    "atoms": np.repeat([1.0, 2, 3, 4, 5], [7400, 7400, 3400, 1400, 400]),
+}
+WIDE_EPS = Control("ε", (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0), 0.5)
+
+
+@explorer(beta=BETA, shape=Control("losses", tuple(SHAPES), "long tail"))
+def tail(beta: float, shape: str) -> Figure:
+    losses = SHAPES[shape]
+    var, mean = value_at_risk(losses, beta), cvar(losses, beta)
+    figure, (left, right) = panels(f"{shape}, β = {beta:g}: VaR = {var:.2f}, CVaR = {mean:.2f}")
+    edges = np.arange(-2.1, 13, 0.2)
+    worst = losses[round(beta * len(losses)) :]
+    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, "worst 1 − β")]:
+        heights = np.histogram(part, edges)[0] / len(losses)
+        left.stairs(heights, edges, fill=True, color=colour, label=label)
+    left.axvline(var, color=INK, ls="--", label="VaR")
+    left.axvline(mean, color=INK, label="CVaR")
+    log_axes(left, "y")
+    left.set(xlim=(-2, 13), ylim=(3e-5, 1), xlabel="loss", ylabel="probability of the bin")
+    left.legend(loc="upper right")
+
+    t = np.linspace(-2, 13, 301)
+    above = np.searchsorted(losses, t)
+    sums = np.append(np.cumsum(losses[::-1])[::-1], 0)[above]
+    right.plot(t, t + (sums - t * (len(losses) - above)) / len(losses) / (1 - beta), color=ACCENT)
+    right.plot(t, t, ":", color=GREY)
+    right.plot(var, mean, "o", color=INK)
+    right.annotate("(VaR, CVaR)", (var, mean), (6, -16), textcoords="offset points")
+    right.set(xlim=(-2, 13), ylim=(0, 16), xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)")
+    return figure
+
+
+@explorer(beta=BETA)
+def two_loans(beta: float) -> Figure:
+    figure, axes = panels(f"Two loans that each fail with probability 4%, β = {beta:g}")
+    shares, chances = np.linspace(0, 1, 41), np.kron([0.96, 0.04], [0.96, 0.04])
+    for ax, measure, name in zip(axes, (value_at_risk, cvar), ("VaR", "CVaR"), strict=True):
+        ax.plot(shares, [measure([0, z, 1 - z, 1], beta, chances) for z in shares], color=ACCENT)
+        ax.set(ylim=(-0.05, 1.05), xlabel="share z lent to the first borrower", ylabel=name)
+    return figure
+
+
+@cache
+def _sorted_samples(size: int) -> Array:
+    return np.sort(np.random.default_rng(0).choice(SHAPES["long tail"], (400, size)), axis=1)
+
+
+@explorer(beta=BETA, size=Control("sample size M", (10, 30, 100, 300, 1000, 3000), 100))
+def tail_noise(beta: float, size: int) -> Figure:
+    figure, axes = panels(f"400 estimates, each from M = {size} long-tailed losses, β = {beta:g}")
+    samples, losses = _sorted_samples(size), SHAPES["long tail"]
+    tail_share = np.clip(np.arange(1, size + 1) - beta * size, 0, 1) / ((1 - beta) * size)
+    ratios = samples.mean(axis=1) / losses.mean(), samples @ tail_share / cvar(losses, beta)
+    for ax, ratio, name, colour in zip(axes, ratios, ("mean", "CVaR"), (GREY, ACCENT), strict=True):
+        ax.stairs(*np.histogram(ratio, np.linspace(0, 2, 81)), fill=True, color=colour)
+        ax.axvline(1, color=INK, lw=1)
+        ax.set(xlim=(0, 2), ylim=(0, 260), xlabel=f"estimated {name} / true {name}", ylabel="count")
+        ax.set_title(f"average {ratio.mean():.2f}, standard deviation {ratio.std():.3f}")
+    return figure
+
+
+@explorer(eps=WIDE_EPS)
+def smooth_curves(eps: float) -> Figure:
+    figure, axes = panels(f"The smoothed plus function, ε = {eps:g}", columns=3)
+    x = np.sort(np.r_[np.linspace(-1.2, 1.2, 201), np.linspace(-eps, eps, 101) / 2])
+    axes[0].plot(x, np.maximum(x, 0), color=GREY, lw=1)
+    axes[1].plot(x, x > 0, color=GREY, lw=1)
+    titles = [f"g: largest gap {3 * eps / 32:.2g}", "g′: from 0 to 1", f"g″: peak {1.5 / eps:.3g}"]
+    for derivative, (ax, top) in enumerate(zip(axes, (1.2, 1.1, 16), strict=True)):
+        ax.axvspan(-eps / 2, eps / 2, color=PALE, alpha=0.4, lw=0)
+        ax.plot(x, smooth_plus(x, eps, derivative), color=ACCENT)
+        ax.set(xlim=(-1.2, 1.2), ylim=(-top / 20, top), xlabel="x", title=titles[derivative])
+    axes[0].set_ylabel("value")
+    return figure
+
+
+@explorer(beta=Control("β", BETA.values[:-3], 0.9), eps=WIDE_EPS)
+def smoothing_trade(beta: float, eps: float) -> Figure:
+    figure, (left, right) = panels(f"Bias and bend on 20 samples, β = {beta:g}, ε = {eps:g}")
+    xi, widths = np.random.default_rng(0).standard_normal(20), np.array(WIDE_EPS.values)
+    losses = (0.5 - xi) ** 2 / 2
+    gaps = np.array([smoothed_cvar(losses, beta, w) for w in widths]) - cvar(losses, beta)
+    gaps = np.maximum(gaps, 1e-6)
+    left.plot(widths, 3 * widths / (32 * (1 - beta)), "--", color=GREY, label="the bound")
+    left.plot(widths, gaps, color=ACCENT, label="measured (0 is drawn at 10⁻⁶)")
+    left.plot(eps, gaps[WIDE_EPS.values.index(eps)], "o", color=INK)
+    log_axes(left)
+    left.set(ylim=(5e-7, 3e3), xlabel="ε", ylabel="smoothed CVaR − CVaR, at z = 0.5")
+    left.legend(loc="upper left")
+
+    def slope(z: float, width: float) -> float:
+        losses, tail = (z - xi) ** 2 / 2, 20 * (1 - beta)
+        t = threshold(losses, np.ones(20), tail, width)
+        return smooth_plus(losses - t, width, 1) @ (z - xi) / tail
+
+    controls = np.linspace(-1.5, 0.5, 161)
+    tail_share = np.clip(np.arange(1, 21) - 20 * beta, 0, 1) / (20 * (1 - beta))
+    ranked = xi[np.argsort(np.abs(controls[:, None] - xi), axis=1)]
+    right.plot(controls, controls - ranked @ tail_share, color=GREY, lw=1, label="unsmoothed")
+    right.plot(controls, [slope(z, eps) for z in controls], color=ACCENT, label="smoothed")
+    right.axhline(0, color=PALE, lw=1, zorder=0)
+    right.set(ylim=(-3.2, 3.2), xlabel="control z", ylabel="slope of the sample CVaR")
+    right.legend(loc="upper left")
+    return figure

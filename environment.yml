@@ -1,0 +1,19 @@
+# From this folder: conda env create --file environment.yml
+name: cvar-tutorial
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - numpy>=1.26.4
+  - scipy>=1.11.4
+  - matplotlib>=3.8.4
+  - ipywidgets>=8.1.5
+  - ipykernel>=6.29.5
+  - jupyterlab>=4.2.5
+  - tqdm>=4.66.5
+  - joblib>=1.4.2
+  - threadpoolctl>=3.5.0
+  - pip
+  - pip:
+      - scikit-fem>=10.0.2
+      - --editable .

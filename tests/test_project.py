@@ -1,0 +1,83 @@
+"""The shape of the project: its imports, its dependencies and its manual."""
+
+import ast
+import doctest
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from helpers import ROOT
+
+import cvar_tutorial as ct
+
+PACKAGE = ROOT / "cvar_tutorial"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LAYERS = [  # a module may import from its own package and from the layers above it in this list
+    {"checks", "chapters"},
+    {"risk", "run", "classifier"},
+    {"problem"},
+    {"screening", "gradient_check"},
+    {"sampling"},
+    {"beyond"},
+    {"optimize", "heat"},
+    {"study"},
+    {"course"},
+    {"report"},
+    {"cli", "__init__"},
+    {"__main__"},
+]
+LAYER = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def imports(path):
+    package = path.relative_to(ROOT).parent.parts
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = list(package[: len(package) - node.level + 1]) if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: str(p.relative_to(PACKAGE)))
+def test_imports_point_one_way(path):
+    own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    for first, *rest in imports(path):
+        if first == "cvar_tutorial":
+            assert rest[0] == own or LAYER[rest[0]] < LAYER[own]
+        assert own == "course" or first not in ("matplotlib", "ipywidgets", "IPython")
+        assert own == "heat" or first != "skfem"
+
+
+def test_importing_the_package_loads_no_drawing_library():
+    code = "import sys, cvar_tutorial; print({'matplotlib', 'ipywidgets'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_pip_and_conda_ask_for_the_same_packages():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    expected = [*project["dependencies"], "python" + project["requires-python"]]
+    assert sorted(conda + pip["pip"]) == sorted([*expected, "pip", "--editable ."])
+
+
+def test_the_api_page_runs_and_covers_every_public_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, "api.md", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert attempted > 20 and failed == 0
+    assert [name for name in ct.__all__ if f"ct.{name}(" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_and_code_references_in_the_manual(page):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", text):
+        assert (page.parent / target).exists(), target
+    for file, name in re.findall(r"`([\w/]+\.py):(\w+)`", text):
+        assert re.search(rf"(def|class) {name}\b", (PACKAGE / file).read_text(encoding="utf-8")), name

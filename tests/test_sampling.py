@@ -1,0 +1,156 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from helpers import SINE, line_gradient, line_loss, line_optimum, line_problem
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cvar_tutorial as ct
+from cvar_tutorial import screening
+from cvar_tutorial.classifier import fit_classifier
+from cvar_tutorial.heat.standin import StandIn
+from cvar_tutorial.optimize import METHODS
+from cvar_tutorial.risk import threshold
+from cvar_tutorial.run import Budget
+from cvar_tutorial.sampling import PlainSampler, Setup, next_size
+
+
+def setup(problem, beta, seed=0, **options):
+    return Setup(problem, beta, 1e-4, np.random.default_rng(seed), Budget(), **options)
+
+
+@pytest.mark.parametrize("beta", [0.5, 0.95])
+@pytest.mark.parametrize("size", [1, 6])
+def test_algorithm_2_on_a_pool_equals_algorithm_1_on_the_whole_pool(stand_in, beta, size):
+    z, count = -0.2 * SINE, 5000
+    rom = ct.build_rom(stand_in, z, np.random.default_rng(1).random((30, 2)), max_size=size)
+    plain = PlainSampler(setup(stand_in, beta)).estimate(z, count)
+    sampler = METHODS["importance"](setup(stand_in, beta))
+    pool = sampler.screen(rom, count)
+    _, _, biased = sampler.sample_region(z, len(pool.xi), rom, pool)
+    assert biased.threshold == pytest.approx(plain.threshold, rel=1e-8)
+    np.testing.assert_allclose(biased.gradient, plain.gradient, rtol=1e-8, atol=1e-12)
+    assert size == 1 or pool.weight < 1.5 * np.mean(plain.slopes > 0)
+
+
+class Columns:
+    def predict(self, xi):
+        return xi[:, 0], xi[:, 1]
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 999), st.floats(0.05, 0.999), st.floats(0, 1), st.sampled_from([1e-6, 0.3]))
+def test_streaming_keeps_exactly_the_certified_region(seed, beta, error, eps):
+    rng = np.random.default_rng(seed)
+    rows = np.column_stack([rng.normal(size=2000).round(2), error * rng.random(2000)])
+    blocks = iter(np.split(rows, 40))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(screening, "BLOCK", 50)
+        pool = screening.screen(lambda size: next(blocks), Columns(), 2000, beta, eps)
+    ones, tail = np.ones(2000), 2000 * (1 - beta)
+    accepted = rows.sum(axis=1) >= threshold(rows[:, 0] - rows[:, 1], ones, tail, eps) - eps / 2
+    np.testing.assert_array_equal(pool.xi, rows[accepted])
+    truth = rows[:, 0] + rows[:, 1] * rng.uniform(-1, 1, 2000)  # Proposition 1
+    assert accepted[truth > threshold(truth, ones, tail, eps) - eps / 2 + 1e-9].all()
+
+
+@dataclass
+class Spoiled:
+    """Ranks the draws wrongly and points the gradients the wrong way, but has an honest bound."""
+
+    problem: StandIn
+    z: np.ndarray
+    size = 0
+
+    def predict(self, xi):
+        losses = self.problem.losses(self.z, xi)
+        error = 0.5 * np.abs(losses - 0.02)
+        return losses + error * np.sin(40 * xi[:, 0]), error
+
+    def gradients(self, xi):
+        return -np.outer(xi[:, 1], SINE**2) / 50
+
+
+def assert_within_sampling_error(sampler, z, truth, size):
+    """The mean of 20 estimates lies within 4 standard errors of the truth, and those are small."""
+    for _ in range(3):
+        sampler.estimate(z, size)
+    gradients = np.array([sampler.estimate(z, size).gradient for _ in range(20)])
+    norm, mean = sampler.problem.norm, gradients.mean(axis=0)
+    standard_error = np.sqrt(np.sum(norm(gradients - mean) ** 2) / (19 * 20))
+    assert norm(mean - truth) < 4 * standard_error < 0.3 * norm(truth)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_gradient_agrees_with_quadrature(stand_in, rule, method):
+    sampler = METHODS[method](setup(stand_in, 0.9, trial_size=20_000))
+    assert_within_sampling_error(sampler, -2 * SINE, rule.cvar(-2 * SINE, 0.9, 1e-4)[1], 4000)
+
+
+@pytest.mark.parametrize("method", ["importance", "gradient-weighted", "control-variate"])
+def test_a_bad_surrogate_leaves_the_gradient_right(stand_in, rule, method):
+    sampler = METHODS[method](setup(stand_in, 0.9, trial_size=10_000))
+    sampler.modeller = lambda z, feedback, budget: Spoiled(stand_in, z)
+    assert_within_sampling_error(sampler, -2 * SINE, rule.cvar(-2 * SINE, 0.9, 1e-4)[1], 4000)
+
+
+def test_a_classifier_that_shuns_the_tail_leaves_the_gradient_right(monkeypatch):
+    monkeypatch.setattr(
+        "cvar_tutorial.beyond.fit_classifier", lambda *_: lambda xi: 1.0 * (xi[:, 0] > -1.5)
+    )
+    sampler = METHODS["learned"](setup(line_problem(), 0.9))
+    assert_within_sampling_error(sampler, np.zeros(1), -line_optimum(0.9) * np.ones(1), 4000)
+    assert sampler.draw(sampler.seen, 4000)[1].max() < 1.1 / sampler.defensive_share
+
+
+@pytest.mark.parametrize("method", ["importance", "gradient-weighted", "control-variate"])
+def test_a_useless_surrogate_still_finds_the_optimum(method):
+    problem = line_problem(
+        surrogate=lambda z, xi: (0 * xi[:, 0], np.abs(line_loss(z, xi))),
+        surrogate_gradient=lambda z, xi: -line_gradient(z, xi),
+    )
+    run = ct.minimize_cvar(problem, 0.8, method=method, budget=200_000)
+    assert run.z[0] == pytest.approx(line_optimum(0.8), abs=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"fixed_trial": True}, {"method": "control-variate"}])
+def test_a_false_bound_is_caught(options):
+    problem = line_problem(surrogate=lambda z, xi: (line_loss(z, xi) + 1, np.zeros(len(xi))))
+    with pytest.raises(ValueError, match="bound does not hold"):
+        ct.minimize_cvar(problem, 0.9, **options)
+
+
+def test_a_sampler_that_accepts_nothing_stops():
+    calls = []
+
+    def drifting(rng, size):
+        calls.append(size)
+        return rng.standard_normal((size, 1)) + 100 * (len(calls) > 3)
+
+    with pytest.warns(RuntimeWarning, match="accepted nothing"):
+        run = ct.minimize_cvar(line_problem(sample=drifting), 0.9, fixed_trial=True)
+    assert (run.status, len(run.history)) == ("stalled", 1)
+
+
+def test_the_acceptance_rate_is_unbiased():
+    rng = np.random.default_rng(0)
+    rates = [
+        screening.accept_reject(lambda n: rng.random((n, 1)), lambda x: x[:, 0] / 5, 5, 0.5, rng)[1]
+        for _ in range(3000)
+    ]
+    assert np.mean(rates) == pytest.approx(0.1, rel=0.04)  # size / draws would give 0.12
+
+
+def test_the_classifier_learns_a_ring():
+    xi = np.random.default_rng(0).normal(size=(3000, 2))
+    outside = np.hypot(*xi.T) > 2
+    predict = fit_classifier(np.c_[xi, np.ones(3000)][:2000], outside[:2000] * 1.0)
+    assert np.mean((predict(np.c_[xi, np.ones(3000)][2000:]) > 0.5) == outside[2000:]) > 0.98
+
+
+@pytest.mark.parametrize(
+    "variance, allowed, expected", [(5, 1, 10), (12.5, 1, 13), (1e9, 1, 20), (1, 0, 20), (0, 0, 20)]
+)
+def test_the_norm_test(variance, allowed, expected):
+    assert next_size(10, variance, allowed, 2) == expected

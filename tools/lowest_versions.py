@@ -1,0 +1,8 @@
+"""Print pip requirements that pin each dependency to the lowest version pyproject.toml allows."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["test"]:
+    print(requirement.replace(">=", "=="))

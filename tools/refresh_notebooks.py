@@ -1,0 +1,41 @@
+"""Run the chapters, or those named, and save their outputs. One that has not changed is left alone."""
+
+import configparser
+import json
+import re
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+from cvar_tutorial.chapters import chapters, drop_widget_views
+
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+
+
+def without_timings(text: str) -> str:
+    rules = configparser.ConfigParser()
+    rules.read(Path(__file__).with_name("timings.cfg"), encoding="utf-8")
+    return re.sub(rules["timings"]["regex"], "", json.dumps(json.loads(text), ensure_ascii=False))
+
+
+def refresh(path: Path) -> bool:
+    notebook = nbformat.read(path, as_version=4)
+    options = dict(record_timing=False, store_widget_state=False, coalesce_streams=True)
+    NotebookClient(notebook, timeout=300, kernel_name="python3", **options).execute()
+    drop_widget_views(notebook)
+    notebook.metadata = nbformat.from_dict(METADATA)
+    text = nbformat.writes(notebook) + "\n"
+    changed = without_timings(text) != without_timings(path.read_text(encoding="utf-8"))
+    if changed:
+        path.write_text(text, encoding="utf-8")
+    return changed
+
+
+if __name__ == "__main__":
+    for chapter in map(Path, sys.argv[1:] or chapters()):
+        print(chapter.name, "updated" if refresh(chapter) else "unchanged", flush=True)
