@@ -94,6 +94,7 @@ def heat_map(ax: Axes, values: Any, label: str, **options: Any) -> None:
     )
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
     bar.minorticks_off()
+    ax.set_anchor("W")
     if options.get("norm") == "log":
         bar.formatter = FuncFormatter(_power_of_ten)
 

@@ -95,7 +95,7 @@ def algorithm_1(theta: float, beta: float, site: str) -> Figure:
     plane.set(xlim=(-2.5, 6), ylim=(-0.3, 4.3), xlabel="z₁", ylabel="z₂", title="the path; ★ optimum")
     sizes.plot(history.sample_size, color=COLOURS["plain"])
     log_axes(sizes, "y")
-    sizes.set(xlim=(0, 100), ylim=(5, 1e5), xlabel="iteration k", title="sample size M")
+    sizes.set(xlim=(0, 60), ylim=(5, 1e5), xlabel="iteration k (the first 60)", title="sample size M")
     errors.plot(history.solves, _distance(history.z, best), color=COLOURS["plain"])
     _error_axes(errors, "solves", (10, 1e5))
     errors.set(ylabel="", title="distance to the optimum")
@@ -125,9 +125,9 @@ def step_size(step: float, beta: float) -> Figure:
         error = _distance(history.z, best)
         left.plot(np.arange(1, len(error) + 1), error, color=COLOURS[method], label=NAMES[method])
     if rate < 1:
-        k = np.arange(81)
+        k = np.arange(61)
         left.plot(k, _distance(problem.z0, best) * rate**k, "--", color=INK, label="predicted rate")
-    _error_axes(left, "iteration k", (0, 80), log="y")
+    _error_axes(left, "iteration k", (0, 60), log="y")
     left.legend(loc="upper right")
     right.plot(steps, np.abs(1 - np.outer(steps, curvatures)).max(axis=1), color=ACCENT)
     right.axhline(1, color=GREY, ls=":")
@@ -146,9 +146,12 @@ def smoothing_error() -> Figure:
         error = np.hypot(heat_problem(kappa).norm(z[2:] - z[0]), t[2:] - t[0])
         ax.plot(widths, error, "o-", color=ACCENT, label="measured, from ε = 10⁻⁶")
         ax.plot(widths, error[-1] * np.sqrt(widths / widths[-1]), "--", color=GREY, label="∝ √ε")
+        if kappa == "kappa2":
+            ax.axhspan(1e-7, 2e-5, color=PALE, alpha=0.4, lw=0, label="quadrature noise")
         log_axes(ax)
+        ax.set_ylim(1e-7, 0.02)
         ax.set(xlabel="ε", ylabel="distance moved by (z*, t*)", title=NAMES[kappa])
-        ax.legend(loc="lower right")
+        ax.legend(loc="upper left")
     return figure
 
 

@@ -71,7 +71,7 @@ def temperature(xi1: float, xi2: float, cooling: float, kappa: str) -> Figure:
     z = -cooling * np.sin(np.pi * ticks[1:-1])
     solved = heat_problem(kappa).model.solve(z, np.array([[xi1, xi2]]), adjoint=False)
     figure, (left, right) = panels(
-        f"{NAMES[kappa]}, ξ = ({xi1:g}, {xi2:g}), z = −{cooling:g} sin πx₂: "
+        f"{NAMES[kappa]}, ξ = ({xi1:g}, {xi2:g}), cooling c = {cooling:g}: "
         f"loss {solved.losses[0]:.3g}"
     )
     parts = COEFFICIENTS[kappa].parts(*np.meshgrid(ticks, ticks, indexing="ij"))
@@ -142,12 +142,15 @@ def _test_set(kappa: str) -> tuple[Array, Array]:
 def reduced_basis(size: int, kappa: str) -> Figure:
     figure, (left, right) = panels(f"A greedy basis of size {size}: {NAMES[kappa]}, z = 0")
     rom, (xi, losses) = reduced_model(kappa, size), _test_set(kappa)
-    delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61), 2)).reshape(61, 61)
+    delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61) ** 2, 2)).reshape(61, 61)
     heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=1)
     picks = [reduced_model(kappa, r).state_bound(TRAINING).argmax() for r in range(1, size + 1)]
-    left.plot(*TRAINING[[0, *picks[:-1]]].T, "o", mfc="white", mec=INK, clip_on=False)
-    left.plot(*TRAINING[picks[-1]], "X", mfc="white", mec=INK, ms=11, clip_on=False)
-    unit_square(left, "● snapshots so far, ✖ the next")
+    left.plot(*np.sqrt(TRAINING[[0, *picks[:-1]]].T), "o", mfc="white", mec=INK, clip_on=False)
+    left.plot(*np.sqrt(TRAINING[picks[-1]]), "X", mfc="white", mec=INK, ms=11, clip_on=False)
+    unit_square(left, "", ("ξ₁ (square-root scale)", "ξ₂"))
+    left.set_title("○ snapshots so far, ✖ the next", pad=10)
+    for axis in (left.xaxis, left.yaxis):
+        axis.set_ticks([0, 0.2, 0.5, 1], ["0", "0.04", "0.25", "1"])
 
     approx, bound = rom.predict(xi)
     error = np.abs(losses - approx)

@@ -74,7 +74,7 @@ def _four_views(summary: Summary, title: str) -> Figure:
             ax.plot(*_curve(ax, runs, x, y, key), "o", color=COLOURS[key], ms=5, clip_on=False)
         _label(ax, x, y)
         ax.set(xlim=limits[x], ylim=limits[y])
-    axes[0].legend(loc="upper left")
+    axes[0].legend(loc="upper left" if smooth else "lower right")
     errors = [f"{runs.final('error'):.1e}" for runs in _entries(summary).values()]
     axes[3].set_title("final errors " + " and ".join(errors))
     return figure

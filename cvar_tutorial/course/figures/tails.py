@@ -96,14 +96,14 @@ def smooth_curves(eps: float) -> Figure:
 def smoothing_trade(beta: float, eps: float) -> Figure:
     figure, (left, right) = panels(f"Bias and bend on 20 samples, β = {beta:g}, ε = {eps:g}")
     xi, widths = np.random.default_rng(0).standard_normal(20), np.array(WIDE_EPS.values)
-    losses = (0.5 - xi) ** 2 / 2
+    losses = (-0.5 - xi) ** 2 / 2
     gaps = np.array([smoothed_cvar(losses, beta, w) for w in widths]) - cvar(losses, beta)
     gaps = np.maximum(gaps, 1e-6)
     left.plot(widths, 3 * widths / (32 * (1 - beta)), "--", color=GREY, label="the bound")
     left.plot(widths, gaps, color=ACCENT, label="measured (0 is drawn at 10⁻⁶)")
     left.plot(eps, gaps[WIDE_EPS.values.index(eps)], "o", color=INK)
     log_axes(left)
-    left.set(ylim=(5e-7, 3e3), xlabel="ε", ylabel="smoothed CVaR − CVaR, at z = 0.5")
+    left.set(ylim=(5e-7, 3e3), xlabel="ε", ylabel="smoothed CVaR − CVaR, at z = −0.5")
     left.legend(loc="upper left")
 
     def slope(z: float, width: float) -> float:

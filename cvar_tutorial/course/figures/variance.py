@@ -75,7 +75,8 @@ def inflation(beta: float, eps: float, kappa: str, place: str) -> Figure:
     names = ["variance_plain", "variance_risk_neutral", "first_term"]
     names += ["second_term"] * (place == "z = 0")
     left.set(ylabel="variance of one sample's term")
-    left.set_title(f"{variance[here]:.3g}: {variance[here] / neutral[here]:,.2f} × risk-neutral")
+    ratio = float(f"{variance[here] / neutral[here]:.3g}")
+    left.set_title(f"V = {variance[here]:.3g}, which is {ratio:,.10g} × risk-neutral")
 
     sizes = [t["variance_plain"] / (0.5 * t["signal"]) ** 2 for t in tables]
     size, guess = sizes[WIDTHS.index(eps)], _neutral_size(kappa, place) * ODDS
@@ -114,7 +115,7 @@ def shifted_normal(shift: float) -> Figure:
     right.plot(shift, error(np.array(shift)), "o", color=INK)
     log_axes(right, "y")
     right.set(ylim=(0.03, 1.5), xlabel="shift m", ylabel="relative standard error, M = 1000")
-    right.set_title(f"{error(np.array(shift)):.0%}")
+    right.set_title(f"{error(np.array(shift)):.0%}; plain sampling (dashed) has {error(shifts[0]):.0%}")
     return figure
 
 
@@ -128,7 +129,7 @@ def _draws(kappa: str) -> tuple[Array, Array]:
     return xi, problem.losses(problem.z0, xi)
 
 
-@explorer(beta=Control("β", LEVELS, 0.9), eps=EPS, size=Control("basis size", range(1, 13), 2), kappa=KAPPA)
+@explorer(beta=Control("β", LEVELS, 0.9), eps=EPS, size=BASIS_SIZE, kappa=KAPPA)
 def regions(beta: float, eps: float, size: int, kappa: str) -> Figure:
     figure, axes = panels(f"{NAMES[kappa]}, z = 0, β = {beta:g}, ε = {eps:g}, basis size {size}")
     xi, losses = _draws(kappa)
@@ -192,9 +193,9 @@ def weighting(beta: float, kappa: str) -> Figure:
     scores = slopes * np.sqrt(rule.squared_gradient_norms(z))
     order = np.argsort(-scores)[: np.count_nonzero(scores)]
     region = np.cumsum(rule.weights[order]) / rule.weights[order].sum()
-    for method, power, label in [("plain", 2, "second moment"), ("gradient-weighted", 1, "")]:
+    green = COLOURS["gradient-weighted"]
+    for power, colour, label in [(2, INK, "the variance"), (1, green, "gradient-weighted samples")]:
         share = np.cumsum((rule.weights * scores**power)[order])
-        colour, label = (INK, label) if label else (COLOURS[method], "gradient-weighted samples")
         left.plot(region, share / share[-1], color=colour, label=label)
     even = np.geomspace(1e-5, 1, 100)
     left.plot(even, even, color=COLOURS["importance"], label="Algorithm 2's samples")
