@@ -38,7 +38,9 @@ def measure(dimension: int) -> dict[str, float]:
         return problem.norm(gradient - truth) / problem.norm(truth)
 
     def sampling_error(draws: int) -> float:
-        tallies = (np.bincount(rng.integers(count, size=draws), None, count) for _ in range(REPEATS))
+        tallies = (
+            np.bincount(rng.integers(count, size=draws), None, count) for _ in range(REPEATS)
+        )
         return np.sqrt(np.mean([error(cvar_gradient(solved, t / draws)) ** 2 for t in tallies]))
 
     nodes, weights = np.polynomial.legendre.leggauss(int(SOLVES ** (1 / dimension) + 1e-9))

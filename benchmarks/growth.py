@@ -20,7 +20,6 @@ if __name__ == "__main__":
         for method in ALGORITHMS:
             base = Case("kappa2", 0.99, method, 0, 10**4)
             cases = [base, replace(base, budget=10**5), replace(base, cells=100)]
-            cases += [replace(base, budget=10**6)] * ("--full" in sys.argv)
             results = list(fresh_process.map(measure, cases))
             for case, (seconds, megabytes) in zip(cases, results, strict=True):
                 print(

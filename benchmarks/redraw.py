@@ -45,5 +45,8 @@ if __name__ == "__main__":
         (ours, plain), worst = np.median(times, axis=0), np.max(times)
         ratios.append(ours / plain)
         kind = "runs an optimisation" if explorer.slow else ""
-        print(f"{name:17}{ours:6.2f} s, bare {plain:.2f} s, {ratios[-1]:5.1f}×, worst {worst:4.1f} s {kind}")
+        print(
+            f"{name:17}{ours:6.2f} s, bare {plain:.2f} s, {ratios[-1]:5.1f}×,",
+            f"worst {worst:4.1f} s {kind}",
+        )
     print(f"median over {len(ratios)} explorers: {np.median(ratios):.2f}×")

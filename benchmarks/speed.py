@@ -1,6 +1,6 @@
 """Full and reduced solves beside pyMOR on the same matrices, as ratios in one run.
 
-    pip install --editable ".[benchmark]" && python benchmarks/speed.py
+pip install --editable ".[benchmark]" && python benchmarks/speed.py
 """
 
 import time
@@ -27,7 +27,9 @@ from cvar_tutorial.checks import Array
 ROUNDS = 7
 
 
-def race(ours: Callable[[Array], Any], theirs: Callable[[Array], Any], sizes: tuple[int, int]) -> str:
+def race(
+    ours: Callable[[Array], Any], theirs: Callable[[Array], Any], sizes: tuple[int, int]
+) -> str:
     """Alternate the two, so that both see the same machine; report medians a sample."""
     rng, times = np.random.default_rng(0), np.empty((ROUNDS, 2))
     for row in times:
@@ -45,7 +47,9 @@ def compare(kappa: str) -> None:
     terms = [NumpyMatrixOperator(csc_matrix(term)) for term in model.terms]
     theta = [1.0, *(ProjectionParameterFunctional("xi", 2, i) for i in range(2))]
     space = terms[0].source
-    full = StationaryModel(LincombOperator(terms, theta), VectorOperator(space.from_numpy(model.load(z))))
+    full = StationaryModel(
+        LincombOperator(terms, theta), VectorOperator(space.from_numpy(model.load(z)))
+    )
 
     def full_losses(xi: Array) -> Array:
         states = (full.solve(sample).to_numpy().ravel() for sample in xi)

@@ -179,7 +179,9 @@ def _run(
         with tqdm(total=budget.max_solves, unit=" solves", disable=not progress) as bar:
             for z, e in iterate(sampler, z0, step, theta, size, max_growth):
                 cost = budget.evaluations, budget.solves, time.perf_counter() - start
-                rows.append((z, e.threshold, len(e.slopes), e.variance, e.weight, e.basis_size, *cost))
+                rows.append(
+                    (z, e.threshold, len(e.slopes), e.variance, e.weight, e.basis_size, *cost)
+                )
                 bar.update(budget.solves - bar.n)
     except Stop as stop:
         run = _result(z0, rows, stop.status, str(stop))

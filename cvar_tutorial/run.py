@@ -35,7 +35,9 @@ class Budget:
         if self.solves + solves > self.max_solves:
             raise Stop("budget", f"Going on would pass the budget of {self.max_solves:,} solves.")
         if self.evaluations + evaluations > self.max_evaluations:
-            raise Stop("evaluations", f"Going on would pass max_evaluations={self.max_evaluations}.")
+            raise Stop(
+                "evaluations", f"Going on would pass max_evaluations={self.max_evaluations}."
+            )
 
 
 @dataclass(frozen=True, eq=False)

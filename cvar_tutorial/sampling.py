@@ -179,7 +179,7 @@ def check_bound(losses: Array, approx: Array, bound: Array) -> None:
 
 
 def next_size(size: int, variance: float, allowed_variance: float, max_growth: float) -> int:
-    """The norm test (10) and (16): grow the sample until variance / size is within the allowance."""
+    """The norm test (10) and (16): grow the sample until variance / size is allowed."""
     largest = min(max_growth * size, 1e18)
     if variance >= largest * allowed_variance:  # this includes a step of length zero
         return ceil(largest)

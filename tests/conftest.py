@@ -4,7 +4,9 @@ from hypothesis import settings
 from cvar_tutorial.heat.reference import Quadrature, stand_in_for
 from cvar_tutorial.study.runner import heat_problem
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=100, database=None
+)
 settings.load_profile("seeded")
 
 

@@ -44,7 +44,9 @@ def server(tmp_path_factory):
     try:
         deadline = time.monotonic() + 120
         while "is running at" not in (home / "log").read_text():
-            assert process.poll() is None and time.monotonic() < deadline, (home / "log").read_text()
+            assert process.poll() is None and time.monotonic() < deadline, (
+                home / "log"
+            ).read_text()
             time.sleep(0.2)
         yield json.loads(next(home.glob("runtime/jpserver-*.json")).read_text())
     finally:
@@ -145,7 +147,9 @@ def test_chapter(page, server, chapter):
     command(page, "docmanager:save")
     saved = nbformat.read(os.path.join(server["root_dir"], chapter.name), 4)
     assert saved != nbformat.read(chapter, 4)
-    assert not any(WIDGET_VIEW in o.get("data", {}) for c in saved.cells for o in c.get("outputs", []))
+    assert not any(
+        WIDGET_VIEW in o.get("data", {}) for c in saved.cells for o in c.get("outputs", [])
+    )
 
 
 def test_the_server_opens_chapter_00_on_loopback_behind_a_token(page, server):

@@ -26,7 +26,9 @@ def exercises():
     """Each exercise's function name, its stub, and the solution folded in the next cell."""
     for book in BOOKS.values():
         for cell, following in zip(book.cells, book.cells[1:], strict=False):
-            if cell.cell_type == "code" and (call := re.search(r'check\("(.+)", (\w+)\)', cell.source)):
+            if cell.cell_type == "code" and (
+                call := re.search(r'check\("(.+)", (\w+)\)', cell.source)
+            ):
                 folded = re.match(r"<details>.*?```python\n(.*?)```", following.source, re.DOTALL)
                 yield call[1], (call[2], cell.source, folded[1])
 
@@ -79,7 +81,9 @@ def test_explorers_lie_between_a_prediction_and_an_explanation(name):
 
 @every_chapter
 def test_links_lead_to_chapters_and_to_both_neighbours(name):
-    targets = set(re.findall(r"\]\((?!https://)([^)]+)\)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name))))
+    targets = set(
+        re.findall(r"\]\((?!https://)([^)]+)\)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name)))
+    )
     names, i = list(BOOKS), list(BOOKS).index(name)
     assert set(names[max(i - 1, 0) : i + 2]) - {name} <= targets <= set(names)
 
@@ -89,7 +93,9 @@ def test_mathematics_keeps_to_what_github_renders(name):
     """GitHub bans some macros, and its Markdown eats a backslash before punctuation."""
     text = prose(name)
     for formula in re.findall(r"\$\$?([^$]+)\$\$?", text):
-        assert not re.search(r"\\(operatorname|newcommand|tag|label|begin|[^a-zA-Z ])|[*<>|]", formula), formula
+        assert not re.search(
+            r"\\(operatorname|newcommand|tag|label|begin|[^a-zA-Z ])|[*<>|]", formula
+        ), formula
     assert not re.search(r"(?<!\n\n)^\$\$.+|\$\$\n(?!\n)", text, re.MULTILINE)
 
 

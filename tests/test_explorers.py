@@ -21,7 +21,9 @@ EXPLORERS = {
 def ends(controls):
     """All low, all high, and the two alternating mixtures."""
     patterns = [(0, 0, 0, 0), (-1, -1, -1, -1), (0, -1, 0, -1), (-1, 0, -1, 0), (-1, 0, 0, -1)]
-    settings = (tuple(c.values[i] for c, i in zip(controls.values(), p, strict=False)) for p in patterns)
+    settings = (
+        tuple(c.values[i] for c, i in zip(controls.values(), p, strict=False)) for p in patterns
+    )
     return [dict(zip(controls, values, strict=True)) for values in dict.fromkeys(settings)]
 
 
@@ -61,6 +63,8 @@ def test_progress_and_failure_reach_the_reader():
     controls, status, image = fragile.widget().children
     first = bytes(image.value)
     controls.children[0].value = 2
-    assert seen == ["half way"] and "no &lt;luck&gt;" in status.value and bytes(image.value) == first
+    assert (
+        seen == ["half way"] and "no &lt;luck&gt;" in status.value and bytes(image.value) == first
+    )
     controls.children[0].value = 3
     assert status.value == "" and bytes(image.value) != first

@@ -31,7 +31,9 @@ def test_known_optima_and_variances(known):
         shipped = tabulated(known["kappa"], place, 1e-4)
         for name in [n for n in known[key] if n.startswith(("variance", "risk"))]:
             assert computed[name] == pytest.approx(known[key][name], rel=0.01, abs=0), name
-            assert shipped[name][LEVELS.index(beta)] == pytest.approx(computed[name], rel=1e-3, abs=0)
+            assert shipped[name][LEVELS.index(beta)] == pytest.approx(
+                computed[name], rel=1e-3, abs=0
+            )
 
 
 def test_the_shipped_table_is_current_at_its_corner(kappa):

@@ -57,7 +57,9 @@ def test_the_stand_in_gives_the_run_that_real_solves_give(problem, stand_in):
 
 
 @settings(max_examples=60)
-@given(st.sampled_from(list(METHODS)), st.integers(20, 3000), st.floats(0.05, 0.99), st.integers(0, 99))
+@given(
+    st.sampled_from(list(METHODS)), st.integers(20, 3000), st.floats(0.05, 0.99), st.integers(0, 99)
+)
 def test_the_budget_counts_every_call_and_is_never_passed(method, budget, beta, seed):
     calls = []
 
@@ -65,7 +67,9 @@ def test_the_budget_counts_every_call_and_is_never_passed(method, budget, beta, 
         return lambda z, xi: (calls.append(len(xi)), function(z, xi))[1]
 
     problem = line_problem(loss=counted(line_loss), gradient=counted(line_gradient))
-    run = ct.minimize_cvar(problem, beta, method=method, budget=budget, seed=seed, max_evaluations=10**5)
+    run = ct.minimize_cvar(
+        problem, beta, method=method, budget=budget, seed=seed, max_evaluations=10**5
+    )
     assert run.history.solves[-1] == sum(calls) <= budget
     assert run.history.evaluations[-1] <= 10**5
     assert (np.diff(run.history.sample_size) >= 0).all()
@@ -143,7 +147,9 @@ def test_an_interrupted_run_keeps_its_history(calls):
     with pytest.warns(RuntimeWarning, match="Interrupted"):
         run = ct.minimize_cvar(failing_after(calls, KeyboardInterrupt), 0.9)
     assert run.status == "interrupted"
-    np.testing.assert_array_equal(run.history.z, ct.minimize_cvar(line_problem(), 0.9).history.z[:calls])
+    np.testing.assert_array_equal(
+        run.history.z, ct.minimize_cvar(line_problem(), 0.9).history.z[:calls]
+    )
 
 
 def test_a_failed_run_keeps_its_history():
@@ -191,7 +197,11 @@ def test_functions_that_work_in_place_do_no_harm():
         ({"sample": lambda rng, size: rng.random(size)}, {}, r"sample must have shape \(10, d\)"),
         ({"project": lambda z: [1, 2]}, {}, "project must have shape"),
         ({"surrogate": line_loss}, {}, "surrogate must return a pair"),
-        ({"surrogate": lambda z, xi: (xi[:, 0], -xi[:, 0] ** 2)}, {}, "bound must not be negative"),
+        (
+            {"surrogate": lambda z, xi: (xi[:, 0], -(xi[:, 0] ** 2))},
+            {},
+            "bound must not be negative",
+        ),
     ],
 )
 def test_bad_input_is_named(changes, options, message):

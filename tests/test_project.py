@@ -43,7 +43,9 @@ def imports(path):
             yield from ([*base, alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: str(p.relative_to(PACKAGE)))
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: str(p.relative_to(PACKAGE))
+)
 def test_imports_point_one_way(path):
     own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     for first, *rest in imports(path):
@@ -80,4 +82,6 @@ def test_links_and_code_references_in_the_manual(page):
     for target in re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
     for file, name in re.findall(r"`([\w/]+\.py):(\w+)`", text):
-        assert re.search(rf"(def|class) {name}\b", (PACKAGE / file).read_text(encoding="utf-8")), name
+        assert re.search(rf"(def|class) {name}\b", (PACKAGE / file).read_text(encoding="utf-8")), (
+            name
+        )

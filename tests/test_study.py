@@ -104,7 +104,9 @@ def flip_a_byte(data):
     return data[:200] + bytes([data[200] ^ 255]) + data[201:]
 
 
-@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-40], lambda b: b"text", flip_a_byte])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-40], lambda b: b"text", flip_a_byte]
+)
 def test_a_damaged_file_is_named_and_kept(folder, damage, capsys):
     path = folder / "runs" / FIRST
     path.write_bytes(damage(path.read_bytes()))
@@ -175,7 +177,9 @@ def test_other_folders_are_left_alone(tmp_path):
 def test_cost_to_equal_error_on_power_laws():
     solves = np.geomspace(10, 1e6, 30)
     old, new = (
-        Summary([Case("kappa1", 0.9, "plain", 0, 10**6)], [{"solves": solves, "error": c / solves**0.5}])
+        Summary(
+            [Case("kappa1", 0.9, "plain", 0, 10**6)], [{"solves": solves, "error": c / solves**0.5}]
+        )
         for c in (3, 1)
     )
     assert equal_error_ratio(new, old, "solves") == pytest.approx(1 / 9, rel=0.01)

@@ -1,4 +1,4 @@
-"""Run the chapters, or those named, and save their outputs. One that has not changed is left alone."""
+"""Run the chapters, or those named, and save each one whose outputs have changed."""
 
 import configparser
 import json

@@ -70,7 +70,9 @@ def nearest_portfolio(z: Array) -> Array:
     """Project onto z >= 0, sum(z) = 1, MEAN @ z >= REQUIRED_RETURN: a small quadratic program."""
     constraints = [
         dict(type="eq", fun=lambda x: x.sum() - 1, jac=lambda x: np.ones(3)),
-        dict(type="ineq", fun=lambda x: 100 * (MEAN @ x - REQUIRED_RETURN), jac=lambda x: 100 * MEAN),
+        dict(
+            type="ineq", fun=lambda x: 100 * (MEAN @ x - REQUIRED_RETURN), jac=lambda x: 100 * MEAN
+        ),
         dict(type="ineq", fun=lambda x: x, jac=lambda x: np.eye(3)),
     ]
     return minimize(
@@ -92,7 +94,7 @@ def portfolio_problem() -> CustomProblem:
 def portfolio_cvar(z: Array, beta: float) -> Array:
     """The exact CVaR of a normal loss, for one portfolio or for one a row."""
     deviation = np.sqrt(np.einsum("...i,ij,...j", z, COVARIANCE, z))
-    return deviation * np.exp(-ndtri(beta) ** 2 / 2) / np.sqrt(2 * np.pi) / (1 - beta) - z @ MEAN
+    return deviation * np.exp(-(ndtri(beta) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - beta) - z @ MEAN
 
 
 @cache

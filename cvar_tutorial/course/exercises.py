@@ -28,7 +28,9 @@ def _next_size(terms: Array, allowed: float, ddof: int = 1) -> float:
 
 
 def _algorithm_1(problem: Problem, beta: float, iterations: int, max_growth: float = 2) -> Array:
-    run = minimize_cvar(problem, beta, method="plain", step=0.2, budget=10**5, max_growth=max_growth)
+    run = minimize_cvar(
+        problem, beta, method="plain", step=0.2, budget=10**5, max_growth=max_growth
+    )
     return run.history.z[iterations - 1]
 
 
@@ -53,7 +55,7 @@ EXERCISES = {
             "That is the mean of the losses at or above VaR, which takes the whole atom at VaR.": (
                 lambda x, beta: x[x >= value_at_risk(x, beta)].mean()
             ),
-            "That is the best t, which is VaR. Return the value of the formula there.": value_at_risk,
+            "That is the best t, which is VaR. Return the formula's value there.": value_at_risk,
         },
     ),
     "1.2": Exercise(
@@ -89,7 +91,11 @@ EXERCISES = {
         lambda gradient, direction, mass: gradient @ mass @ direction,
         [(np.array([1.0, 2, -1]), np.array([0.5, 1, 3]), _MASS)],
         "The slope is the L² inner product of the gradient and the direction.",
-        {"That is the Euclidean product; in L² the mass matrix goes between.": lambda g, d, _: g @ d},
+        {
+            "That is the Euclidean product; in L² the mass matrix goes between.": lambda g, d, _: (
+                g @ d
+            )
+        },
     ),
     "3.2": Exercise(
         lambda loss, c: loss / c**2,
@@ -122,13 +128,15 @@ EXERCISES = {
         },
     ),
     "5.1": Exercise(
-        lambda g, beta: np.vstack([g / (1 - beta), np.zeros((round(6 * beta / (1 - beta)), 2))])
-        .var(axis=0)
-        .sum(),
+        lambda g, beta: (
+            np.vstack([g / (1 - beta), np.zeros((round(6 * beta / (1 - beta)), 2))])
+            .var(axis=0)
+            .sum()
+        ),
         [(_ROWS, 0.9), (_ROWS, 0.5)],
         "Take the mean squared norm over 1 − beta, minus the squared norm of the mean.",
         {
-            "That is the variance within the tail. It leaves out the zeros from all other samples.": (
+            "That is the variance within the tail, without the other samples' zeros.": (
                 lambda g, beta: g.var(axis=0).sum()
             ),
             "Only the first term is divided by 1 − beta.": (
@@ -139,7 +147,7 @@ EXERCISES = {
     "5.2": Exercise(
         lambda beta, theta: (1 / (1 - beta) - 1) / theta**2,
         [(0.99, 0.5), (0.5, 0.2)],
-        "With one gradient v for all samples, (11) is |v|² / (1 − beta) − |v|², and the signal is |v|².",
+        "With one gradient a, (11) is |a|² / (1 − beta) − |a|², and the signal is |a|².",
         {
             "The second term of (11) is missing.": lambda beta, theta: 1 / (1 - beta) / theta**2,
             "The norm test has theta squared.": lambda beta, theta: beta / (1 - beta) / theta,

@@ -12,9 +12,9 @@ import ipywidgets as widgets
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
+from ..chapters import WIDGET_VIEW
 from ..study.plan import KAPPAS
 from ..study.tables import LEVELS, WIDTHS
-from ..chapters import WIDGET_VIEW
 from .style import NAMES, png
 
 _status: ContextVar[widgets.HTML | None] = ContextVar("status", default=None)
@@ -79,7 +79,9 @@ class Explorer:
         return widgets.VBox([row, status, image]).add_class("cvar-explorer")
 
 
-def explorer(*, slow: bool = False, **controls: Control) -> Callable[[Callable[..., Figure]], Explorer]:
+def explorer(
+    *, slow: bool = False, **controls: Control
+) -> Callable[[Callable[..., Figure]], Explorer]:
     return lambda draw: Explorer(draw, controls, slow)
 
 
@@ -93,7 +95,9 @@ def explore(figure: Explorer) -> None:
     """Display the controls. The same output holds a still picture for readers with no kernel."""
     box = figure.widget()
     view = {"model_id": box.model_id, "version_major": 2, "version_minor": 0}
-    _display(bytes(box.children[-1].value), f"<explorer {figure.draw.__name__}>", {WIDGET_VIEW: view})
+    _display(
+        bytes(box.children[-1].value), f"<explorer {figure.draw.__name__}>", {WIDGET_VIEW: view}
+    )
 
 
 def show(figure: Figure) -> None:

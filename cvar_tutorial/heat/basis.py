@@ -75,7 +75,9 @@ class HeatModeller:
         if self.gradients:
             paid_for = solved.adjoints[feedback.active[:SNAPSHOTS]]
             self.adjoints = np.vstack([paid_for, self.adjoints])[:SNAPSHOTS]
-            self.rom.use_adjoint_basis(pod(self.adjoints, 1e-5 * np.abs(self.adjoints).max(initial=0)))
+            self.rom.use_adjoint_basis(
+                pod(self.adjoints, 1e-5 * np.abs(self.adjoints).max(initial=0))
+            )
         return self.rom
 
     def _recycled(self, old: ReducedModel, training: Array, too_accurate: bool) -> Array:

@@ -57,7 +57,9 @@ def patchwork(columns: int) -> AffineCoefficient:
     """Two rows of patches, each with its own conductivity between 0.2 and 1.2."""
 
     def patch(row: int, column: int) -> Field:
-        return lambda x, y: ((y > 0.5) == row) & (np.minimum(x * columns // 1, columns - 1) == column)
+        return lambda x, y: (
+            ((y > 0.5) == row) & (np.minimum(x * columns // 1, columns - 1) == column)
+        )
 
     return AffineCoefficient(0.2, [patch(r, c) for c in range(columns) for r in (0, 1)])
 

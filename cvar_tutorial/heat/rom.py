@@ -63,7 +63,9 @@ class ReducedModel:
         return solve_batch(self._terms, theta, self._load[:, None])
 
     def _adjoint_coordinates(self, theta: Array) -> Array:
-        return solve_batch(self._adjoint_terms, theta, self._adjoint_load @ self._coordinates(theta))
+        return solve_batch(
+            self._adjoint_terms, theta, self._adjoint_load @ self._coordinates(theta)
+        )
 
     def _norm_and_bound(self, theta: Array) -> Array:
         c = self._coordinates(theta)

@@ -103,5 +103,7 @@ class StandIn(HeatProblem):
         z = rng.standard_normal(len(self.z0))
         true = self.model.solve(z, xi, adjoint=True)
         loss_error = np.abs(self.losses(z, xi) / true.losses - 1)
-        gradient_error = self.norm(self.gradients(z, xi) - true.gradients) / self.norm(true.gradients)
+        gradient_error = self.norm(self.gradients(z, xi) - true.gradients) / self.norm(
+            true.gradients
+        )
         return float(max(loss_error.max(), gradient_error.max()))

@@ -72,5 +72,10 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[joblib.Parallel]:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise StudyError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-    with client, joblib.parallel_config("dask"):
-        yield joblib.Parallel(-1, **options)
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise StudyError(f"the Dask scheduler at {scheduler} has no workers") from None
+        with joblib.parallel_config("dask"):
+            yield joblib.Parallel(-1, **options)

@@ -98,7 +98,10 @@ def _load_run(path: Path) -> tuple[Case, Run]:
                 )
             history = History(*(archive[f"history_{field.name}"] for field in fields(History)))
             z, t = archive["z"], float(archive["threshold"])
-            case, run = Case(**about["settings"]), Run(z, t, about["status"], about["message"], history)
+            case, run = (
+                Case(**about["settings"]),
+                Run(z, t, about["status"], about["message"], history),
+            )
     except (StudyError, PermissionError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy and json each fail in ways of their own

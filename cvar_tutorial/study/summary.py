@@ -87,7 +87,9 @@ class Summary:
         ordered, counts = np.sort(table, axis=0), np.isfinite(table).sum(axis=0)
         band = np.empty((3, table.shape[1]))
         for count in np.unique(counts):  # np.nanpercentile gives the same, far too slowly
-            band[:, counts == count] = np.percentile(ordered[:count, counts == count], [10, 50, 90], 0)
+            band[:, counts == count] = np.percentile(
+                ordered[:count, counts == count], [10, 50, 90], 0
+            )
         return np.arange(1.0, table.shape[1] + 1), band
 
     def by_cost(self, cost: str, points: int = 120) -> tuple[Array, Array]:

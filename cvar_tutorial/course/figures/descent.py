@@ -92,10 +92,14 @@ def algorithm_1(theta: float, beta: float, site: str) -> Figure:
         plane.axvline(examples.FENCE, color=INK, lw=1)
     plane.plot(*np.vstack([problem.z0, history.z]).T, ".-", color=COLOURS["plain"], lw=1)
     plane.plot(*best, "*", color=INK, ms=10)
-    plane.set(xlim=(-2.5, 6), ylim=(-0.3, 4.3), xlabel="z₁", ylabel="z₂", title="the path; ★ optimum")
+    plane.set(
+        xlim=(-2.5, 6), ylim=(-0.3, 4.3), xlabel="z₁", ylabel="z₂", title="the path; ★ optimum"
+    )
     sizes.plot(history.sample_size, color=COLOURS["plain"])
     log_axes(sizes, "y")
-    sizes.set(xlim=(0, 60), ylim=(5, 1e5), xlabel="iteration k (the first 60)", title="sample size M")
+    sizes.set(
+        xlim=(0, 60), ylim=(5, 1e5), xlabel="iteration k (the first 60)", title="sample size M"
+    )
     errors.plot(history.solves, _distance(history.z, best), color=COLOURS["plain"])
     _error_axes(errors, "solves", (10, 1e5))
     errors.set(ylabel="", title="distance to the optimum")
@@ -142,7 +146,9 @@ def smoothing_error() -> Figure:
     widths = np.array(WIDTHS[2:])
     for ax, kappa in zip(axes, KAPPAS, strict=True):
         rows = [tabulated(kappa, "optimum", width) for width in WIDTHS]
-        z, t = (np.array([r[name][LEVELS.index(0.95)] for r in rows]) for name in ("z", "threshold"))
+        z, t = (
+            np.array([r[name][LEVELS.index(0.95)] for r in rows]) for name in ("z", "threshold")
+        )
         error = np.hypot(heat_problem(kappa).norm(z[2:] - z[0]), t[2:] - t[0])
         ax.plot(widths, error, "o-", color=ACCENT, label="measured, from ε = 10⁻⁶")
         ax.plot(widths, error[-1] * np.sqrt(widths / widths[-1]), "--", color=GREY, label="∝ √ε")
@@ -161,8 +167,13 @@ def smoothing_error() -> Figure:
     beta=Control("β", (0.5, 0.8, 0.9, 0.95), 0.9),
 )
 def trial_floor(trial_size: int, beta: float) -> Figure:
-    figure, (left, right) = panels(f"Algorithm 2 on the depot, trial set {trial_size}, β = {beta:g}")
-    for fixed, colour, name in [(True, GREY, "fixed trial set"), (False, COLOURS["importance"], "growing pool")]:
+    figure, (left, right) = panels(
+        f"Algorithm 2 on the depot, trial set {trial_size}, β = {beta:g}"
+    )
+    for fixed, colour, name in [
+        (True, GREY, "fixed trial set"),
+        (False, COLOURS["importance"], "growing pool"),
+    ]:
         for seed in range(3):
             report(f"{name}, run {seed + 1} of 3…")
             options = dict(fixed_trial=fixed, trial_size=trial_size, seed=seed)
@@ -190,12 +201,21 @@ def portfolio(step: float, eps: float, beta: float) -> Figure:
     shares = (examples.REQUIRED_RETURN - mean[2]) / (mean[:2] - mean[2])
     left.fill([0, shares[0], 0], [0, 0, shares[1]], color=PALE, alpha=0.5, label="allowed")
     for seed in range(3):
-        history = history_of(problem, beta, method="plain", step=step, eps=eps, budget=300_000, seed=seed)
-        left.plot(*np.vstack([problem.z0, history.z]).T[:2], ".-", color=COLOURS["plain"], lw=0.8, ms=3)
+        history = history_of(
+            problem, beta, method="plain", step=step, eps=eps, budget=300_000, seed=seed
+        )
+        left.plot(
+            *np.vstack([problem.z0, history.z]).T[:2], ".-", color=COLOURS["plain"], lw=0.8, ms=3
+        )
         excess = examples.portfolio_cvar(history.z, beta) / least - 1
         right.plot(history.solves, np.maximum(excess, 1e-7), color=COLOURS["plain"], lw=1)
     left.plot(*best[:2], "*", color=INK, ms=12, label="optimum")
-    left.set(xlim=(-0.02, 0.8), ylim=(-0.01, 0.32), xlabel="share in the S&P 500", ylabel="share in bonds")
+    left.set(
+        xlim=(-0.02, 0.8),
+        ylim=(-0.01, 0.32),
+        xlabel="share in the S&P 500",
+        ylabel="share in bonds",
+    )
     left.set_title("3 runs; the rest is in small caps")
     left.legend(loc="upper right")
     right.axhline(1e-3, color=GREY, ls=":", label="0.1%")

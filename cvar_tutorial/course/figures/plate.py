@@ -144,7 +144,9 @@ def reduced_basis(size: int, kappa: str) -> Figure:
     rom, (xi, losses) = reduced_model(kappa, size), _test_set(kappa)
     delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61) ** 2, 2)).reshape(61, 61)
     heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=1)
-    picks = [reduced_model(kappa, r).state_bound(TRAINING).argmax() for r in range(1, size + 1)]
+    picks = [
+        int(reduced_model(kappa, r).state_bound(TRAINING).argmax()) for r in range(1, size + 1)
+    ]
     left.plot(*np.sqrt(TRAINING[[0, *picks[:-1]]].T), "o", mfc="white", mec=INK, clip_on=False)
     left.plot(*np.sqrt(TRAINING[picks[-1]]), "X", mfc="white", mec=INK, ms=11, clip_on=False)
     unit_square(left, "", ("ξ₁ (square-root scale)", "ξ₂"))
@@ -158,6 +160,8 @@ def reduced_basis(size: int, kappa: str) -> Figure:
     right.plot([1e-13, 100], [1e-13, 100], color=GREY, lw=1)
     right.text(1e-6, 1e-10, "no point may\nfall below the line", color=GREY)
     log_axes(right)
-    right.set(xlim=(1e-13, 100), ylim=(1e-13, 100), xlabel="true error of the loss", ylabel="bound e")
+    right.set(
+        xlim=(1e-13, 100), ylim=(1e-13, 100), xlabel="true error of the loss", ylabel="bound e"
+    )
     right.set_title(f"250 fresh ξ: median bound / error = {np.median(bound / error):.0f}")
     return figure

@@ -2,11 +2,13 @@
 
 from copy import copy
 from functools import cache
+from itertools import cycle, product
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ...checks import Array
 from ...problem import Evaluation
@@ -26,7 +28,9 @@ LABELS = {
     "solves": "solves",
     "seconds": "seconds",
 }
-FOUR_VIEWS = [("iteration", y) for y in ("sample_size", "variance", "error")] + [("solves", "error")]
+FOUR_VIEWS = [("iteration", y) for y in ("sample_size", "variance", "error")] + [
+    ("solves", "error")
+]
 
 
 def _entries(summary: Summary) -> dict[str, Summary]:
@@ -38,13 +42,12 @@ def _entries(summary: Summary) -> dict[str, Summary]:
     return entries
 
 
-def _curve(ax: Axes, runs: Summary, x: str, y: str, key: str, band: bool = True) -> tuple[float, float]:
-    """The median over the seeds, in a band from the 10th to the 90th percentile. Returns its end."""
+def _curve(ax: Axes, runs: Summary, x: str, y: str, key: str, band: bool = True) -> Line2D:
+    """The median over the seeds, in a band from the 10th to the 90th percentile."""
     grid, (low, median, high) = runs.by_iteration(y) if x == "iteration" else runs.by_cost(x)
-    ax.plot(grid, median, color=COLOURS[key], label=NAMES[key], lw=1.8 if band else 1)
     if band:
         ax.fill_between(grid, low, high, color=COLOURS[key], alpha=0.2, lw=0)
-    return grid[-1], median[-1]
+    return ax.plot(grid, median, color=COLOURS[key], label=NAMES[key])[0]
 
 
 def _label(ax: Axes, x: str, y: str) -> None:
@@ -64,14 +67,14 @@ def _four_views(summary: Summary, title: str) -> Figure:
     budget, smooth = summary.cases[0].budget, summary.cases[0].kappa == "kappa1"
     limits = dict(
         iteration=(0, 220 if smooth else 50),
-        solves=(10, budget),
+        solves=(10, 1.3 * budget),
         sample_size=(5, budget),
-        variance=(1e-10, 0.1) if smooth else (1e-4, 1e3),
+        variance=(1e-10, 0.1) if smooth else (1e-4, 1e4),
         error=(1e-5 if smooth else 1e-3, 3),
     )
     for ax, (x, y) in zip(axes, FOUR_VIEWS, strict=True):
         for key, runs in _entries(summary).items():
-            ax.plot(*_curve(ax, runs, x, y, key), "o", color=COLOURS[key], ms=5, clip_on=False)
+            _curve(ax, runs, x, y, key).set(marker="o", markevery=[-1], ms=5)
         _label(ax, x, y)
         ax.set(xlim=limits[x], ylim=limits[y])
     axes[0].legend(loc="upper left" if smooth else "lower right")
@@ -111,26 +114,30 @@ def paper_study(beta: float, kappa: str) -> Figure:
 
 
 def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
-    """A row for each view and a column for each coefficient; each curve ends in its level."""
-    kappas = summary.values("kappa")
+    """A row for each view and a column for each coefficient; the dashes tell the level."""
+    kappas, betas = summary.values("kappa"), summary.values("beta")
     figure, axes = panels(f"Medians: {_source(summary)}", columns=len(kappas), rows=len(views))
-    cells = [(view, kappa) for view in views for kappa in kappas]
-    for ax, ((x, y), kappa) in zip(axes, cells, strict=True):
-        for beta in summary.values("beta"):
+    dashes = dict(zip(reversed(betas), cycle(["-", "--", "-.", ":"])))
+    for ax, ((x, y), kappa) in zip(axes, product(views, kappas), strict=True):
+        for beta in betas:
             for key, runs in _entries(summary.where(kappa=kappa, beta=beta)).items():
-                end = _curve(ax, runs, x, y, key, band=len(summary.values("beta")) == 1)
-                ax.annotate(f"{beta:g}", end, color=COLOURS[key], fontsize=8, va="center")
+                _curve(ax, runs, x, y, key, band=len(betas) == 1).set(ls=dashes[beta], lw=1.3)
         _label(ax, x, y)
-        ax.set(title=f"{NAMES[kappa]}; each curve ends in its β", xmargin=0.1)
-    lines, names = axes[0].get_legend_handles_labels()
-    axes[0].legend(dict(zip(names, lines, strict=True)).values(), dict.fromkeys(names), loc="best")
+        ax.set_title(NAMES[kappa])
+    methods = [Line2D([], [], color=COLOURS[key], label=NAMES[key]) for key in _entries(summary)]
+    axes[0].legend(handles=methods)
+    axes[-1].legend(
+        handles=[Line2D([], [], color=GREY, ls=dashes[b], label=f"β = {b:g}") for b in betas]
+    )
     return figure
 
 
 def times(summary: Summary) -> Figure:
     """The paper's Figure 4: each method's time up to the last iteration that all of them reach."""
     kappas, betas = summary.values("kappa"), summary.values("beta")
-    figure, axes = panels(f"Time for equally many iterations: {_source(summary)}", columns=len(kappas))
+    figure, axes = panels(
+        f"Time for equally many iterations: {_source(summary)}", columns=len(kappas)
+    )
     for ax, kappa in zip(np.atleast_1d(axes), kappas, strict=True):
         for place, beta in enumerate(betas):
             entries = _entries(summary.where(kappa=kappa, beta=beta))
@@ -142,7 +149,12 @@ def times(summary: Summary) -> Figure:
                 ax.bar(x, np.median(seconds), width, color=COLOURS[key], label=label)
                 ax.plot([x] * len(seconds), seconds, ".", color=INK, ms=3)
         ax.set_xticks(range(len(betas)), [f"{beta:g}" for beta in betas])
-        ax.set(xlabel="level β", ylabel="seconds (a dot for each seed)", title=NAMES[kappa], ymargin=0.25)
+        ax.set(
+            xlabel="level β",
+            ylabel="seconds (a dot for each seed)",
+            title=NAMES[kappa],
+            ymargin=0.25,
+        )
         ax.legend(loc="upper center", ncols=2)
     return figure
 
@@ -170,14 +182,16 @@ def method_race(challenger: str, kappa: str) -> Figure:
             if key in ALGORITHMS or challenger in ("all", key):
                 _curve(ax, runs, x, "error", key)
         _label(ax, x, "error")
-        ax.set(xlim=limits, ylim=(2e-3, 2))
-    axes[1].legend(loc="lower left")
+        ax.set(xlim=limits, ylim=(5e-4, 2))
+    axes[1].legend(loc="lower left", ncols=2, columnspacing=1)
     return figure
 
 
 def savings() -> Figure:
     figure, axes = panels("κ₂ at full scale: medians over seeds", columns=3)
-    summary = (shipped("paper") + shipped("savings") + shipped("control_variate")).where(kappa="kappa2")
+    summary = (shipped("paper") + shipped("savings") + shipped("control_variate")).where(
+        kappa="kappa2"
+    )
     for ax, beta in zip(axes, (0.5, 0.95, 0.99), strict=True):
         entries = _entries(summary.where(beta=beta))
         for key, runs in entries.items():

@@ -44,7 +44,9 @@ def tail(beta: float, shape: str) -> Figure:
     right.plot(t, t, ":", color=GREY)
     right.plot(var, mean, "o", color=INK)
     right.annotate("(VaR, CVaR)", (var, mean), (6, -16), textcoords="offset points")
-    right.set(xlim=(-2, 13), ylim=(0, 16), xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)")
+    right.set(
+        xlim=(-2, 13), ylim=(0, 16), xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)"
+    )
     return figure
 
 
@@ -106,7 +108,7 @@ def smoothing_trade(beta: float, eps: float) -> Figure:
     left.set(ylim=(5e-7, 3e3), xlabel="ε", ylabel="smoothed CVaR − CVaR, at z = −0.5")
     left.legend(loc="upper left")
 
-    def slope(z: float, width: float) -> float:
+    def slope(z: float, width: float) -> Array:
         losses, tail = (z - xi) ** 2 / 2, 20 * (1 - beta)
         t = threshold(losses, np.ones(20), tail, width)
         return smooth_plus(losses - t, width, 1) @ (z - xi) / tail

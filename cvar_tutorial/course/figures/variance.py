@@ -13,7 +13,18 @@ from ...study.runner import heat_problem
 from ...study.summary import RESULTS
 from ...study.tables import LEVELS, PLACES, WIDTHS, tabulated
 from ..explorer import BETA, EPS, KAPPA, Control, explorer
-from ..style import ACCENT, COLOURS, GREY, INK, NAMES, PALE, level_axis, log_axes, panels, unit_square
+from ..style import (
+    ACCENT,
+    COLOURS,
+    GREY,
+    INK,
+    NAMES,
+    PALE,
+    level_axis,
+    log_axes,
+    panels,
+    unit_square,
+)
 from .plate import BASIS_SIZE, quadrature, reduced_model
 
 ODDS = 1 / (1 - np.array(LEVELS))
@@ -41,7 +52,9 @@ def where_to_sample(beta: float) -> Figure:
     _dots(left, xi[:300][tail[:300]], COLOURS["plain"], size=7)
     _dots(right, xi[tail][:300], COLOURS["importance"], size=5)
     labels = "first random input ξ₁", "second random input ξ₂"
-    unit_square(left, f"draw blindly: {tail[:300].sum()} in the worst {100 - 100 * beta:.3g}%", labels)
+    unit_square(
+        left, f"draw blindly: {tail[:300].sum()} in the worst {100 - 100 * beta:.3g}%", labels
+    )
     unit_square(right, f"screen {np.flatnonzero(tail)[299] + 1:,} cheaply, keep 300", labels)
     return figure
 
@@ -86,7 +99,10 @@ def inflation(beta: float, eps: float, kappa: str, place: str) -> Figure:
     right.plot(ODDS[here], size[here], "o", color=INK)
     right.set(ylabel="M that the norm test demands, θ = 0.5")
     right.set_title(f"M = {np.ceil(size[here]):,.0f}" + ", at 0.99 z*" * (place == "optimum"))
-    ranges = _limits(*(t[name] for t in tables for name in names)), _limits(*sizes, guess, guess / ODDS)
+    ranges = (
+        _limits(*(t[name] for t in tables for name in names)),
+        _limits(*sizes, guess, guess / ODDS),
+    )
     for ax, limits in zip((left, right), ranges, strict=True):
         level_axis(ax)
         log_axes(ax, "y")
@@ -115,7 +131,9 @@ def shifted_normal(shift: float) -> Figure:
     right.plot(shift, error(np.array(shift)), "o", color=INK)
     log_axes(right, "y")
     right.set(ylim=(0.03, 1.5), xlabel="shift m", ylabel="relative standard error, M = 1000")
-    right.set_title(f"{error(np.array(shift)):.0%}; plain sampling (dashed) has {error(shifts[0]):.0%}")
+    right.set_title(
+        f"{error(np.array(shift)):.0%}; plain sampling (dashed) has {error(shifts[0]):.0%}"
+    )
     return figure
 
 
@@ -136,7 +154,7 @@ def regions(beta: float, eps: float, size: int, kappa: str) -> Figure:
     approx, bound = reduced_model(kappa, size).predict(xi)
     ones = np.ones(len(xi))
     tail = _region(losses, losses, ones, beta, eps)
-    for ax, name, bar in zip(axes, ("(14)", "(15)"), (0, bound), strict=True):
+    for ax, name, bar in zip(axes, ("(14)", "(15)"), (0 * bound, bound), strict=True):
         accepted = _region(approx - bar, approx + bar, ones, beta, eps)
         _dots(ax, xi[~accepted & ~tail], PALE, "rejected", 2)
         _dots(ax, xi[accepted & ~tail], INK, "accepted in vain", 2)
@@ -162,11 +180,15 @@ def deflation(beta: float, eps: float, size: int, kappa: str) -> Figure:
     row = {k: v[LEVELS.index(beta)] for k, v in tabulated(kappa, "z = 0", eps).items()}
     weights, sizes = quadrature(kappa).weights, np.array(BASIS_SIZE.values)
     w = np.array([weights[_region(*_on_nodes(kappa, r), weights, beta, eps)].sum() for r in sizes])
-    w = np.maximum(w, row["risk_region_probability"])  # the drawing rule is coarser than the table's
+    w = np.maximum(
+        w, row["risk_region_probability"]
+    )  # the drawing rule is coarser than the table's
     plain, signal = row["variance_plain"], row["gradient_norm"] ** 2
     variance, blue = w * (plain + signal) - signal, COLOURS["importance"]
     left.plot(sizes, w, color=blue, lw=3, label="w, the share accepted")
-    left.axhline(row["risk_region_probability"], color=INK, ls=":", lw=1.2, label="true risk region")
+    left.axhline(
+        row["risk_region_probability"], color=INK, ls=":", lw=1.2, label="true risk region"
+    )
     left.plot(size, w[size - 1], "o", color=INK)
     left.set(ylabel="probability", title=f"w = {w[size - 1]:.4f}")
     right.axhline(plain, color=COLOURS["plain"], lw=3, label="Algorithm 1")
@@ -217,7 +239,9 @@ def weighting(beta: float, kappa: str) -> Figure:
 
 
 def dimensions() -> Figure:
-    figure, (left, right) = panels("The CVaR gradient from 4,096 solves: patchwork, z = 0, β = 0.95")
+    figure, (left, right) = panels(
+        "The CVaR gradient from 4,096 solves: patchwork, z = 0, β = 0.95"
+    )
     with np.load(RESULTS / "dimensions.npz") as archive:
         table = dict(archive)
     d = table["dimension"]
