@@ -20,9 +20,10 @@ def parser() -> argparse.ArgumentParser:
     lab = commands.add_parser(
         "lab",
         help="copy any missing chapters and open the course in JupyterLab",
-        epilog="Other options go to JupyterLab. Put them after DIR, or write them as --port=8890.",
+        epilog="Other options go to JupyterLab. Write those with a value as --name=value.",
     )
     lab.add_argument("folder", nargs="?", default="cvar-course", metavar="DIR", help="%(default)s")
+    lab.add_argument("--port", type=int, help="the port for JupyterLab to listen on")
     copy = commands.add_parser("copy", help="write the chapters to a folder, keeping any there")
     copy.add_argument("folder", metavar="DIR")
 
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         folder = Path(options["folder"]).expanduser()
         copied, kept = copy_course(folder)
         print(f"{folder}: copied {copied} chapters, kept {kept} that were there.", flush=True)
+        if options.get("port") is not None:
+            extra.append(f"--port={options['port']}")
         return open_lab(folder, extra) if command == "lab" else 0
     except (ValueError, OSError) as error:
         print(f"cvar-tutorial: {error}", file=sys.stderr)

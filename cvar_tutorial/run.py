@@ -1,5 +1,6 @@
 """The bookkeeping of a run: what it may spend, why it stops, and what it returns."""
 
+import sys
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,8 +21,8 @@ class Stop(Exception):
 class Budget:
     """Counts work before it is done, so that neither limit is ever passed."""
 
-    max_solves: float = np.inf
-    max_evaluations: float = np.inf
+    max_solves: int = sys.maxsize
+    max_evaluations: int = sys.maxsize
     solves: int = 0
     evaluations: int = 0
 

@@ -36,7 +36,7 @@ def depot_cvar(z: Array, beta: float, eps: float = 1e-4) -> tuple[float, Array]:
     losses = depot_problem().losses(z, xi)
     t = threshold(losses, weights, 1 - beta, eps)
     value = t + weights @ smooth_plus(losses - t, eps) / (1 - beta)
-    return value, weights * smooth_plus(losses - t, eps, 1) @ (z - xi) / (1 - beta)
+    return float(value), weights * smooth_plus(losses - t, eps, 1) @ (z - xi) / (1 - beta)
 
 
 @cache

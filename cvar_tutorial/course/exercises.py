@@ -4,9 +4,11 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..optimize import minimize_cvar
+from ..optimize import iterate
 from ..problem import Problem
 from ..risk import cvar, smooth_plus, value_at_risk
+from ..run import Budget
+from ..sampling import PlainSampler, Setup
 from .checking import Answer, Exercise
 from .examples import depot_problem
 
@@ -28,10 +30,9 @@ def _next_size(terms: Array, allowed: float, ddof: int = 1) -> float:
 
 
 def _algorithm_1(problem: Problem, beta: float, iterations: int, max_growth: float = 2) -> Array:
-    run = minimize_cvar(
-        problem, beta, method="plain", step=0.2, budget=10**5, max_growth=max_growth
-    )
-    return run.history.z[iterations - 1]
+    sampler = PlainSampler(Setup(problem, beta, 1e-4, np.random.default_rng(0), Budget()))
+    steps = iterate(sampler, problem.z0, step=0.2, theta=0.5, size=10, max_growth=max_growth)
+    return [next(steps)[0] for _ in range(iterations)][-1]
 
 
 def _leftover(snapshots: Array, size: int) -> Array:
@@ -100,8 +101,8 @@ EXERCISES = {
     "3.2": Exercise(
         lambda loss, c: loss / c**2,
         [(0.022, 0.01), (0.5, 2.0)],
-        "If y solves the equation with κ = 1, what solves it with κ = c?",
-        {"The state scales like 1/c, but the loss is its square.": lambda loss, c: loss / c},
+        "If y solves the equation with κ = 1, what solves it with κ = κ₀?",
+        {"The state scales like 1/κ₀, but the loss is its square.": lambda loss, c: loss / c},
     ),
     "4.1": Exercise(
         lambda terms, length, theta: _next_size(terms, (theta * length) ** 2),

@@ -39,7 +39,7 @@ matplotlib.rcParams.update(
         "axes.titley": 1.0,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=[INK, ACCENT, GREY]),
+        "axes.prop_cycle": f"cycler(color={[INK, ACCENT, GREY]})",
         "legend.fontsize": 9,
         "legend.framealpha": 0.85,
         "legend.edgecolor": "none",

@@ -22,7 +22,8 @@ class ReducedModel:
         self._observation = basis.T @ (model.observation @ basis)
         # The residual is a combination of these columns. Its norm comes from their QR factor:
         # expanding the square instead would lose half the digits.
-        self._residual = np.linalg.qr(model.whiten(np.column_stack([load, *images])), mode="r")
+        columns = model.whiten(np.column_stack([load, *images]))
+        self._residual = np.asarray(np.linalg.qr(columns, mode="r"))
         self._column_norms = np.linalg.norm(self._residual, axis=0)
         self._adjoint_terms, self._adjoint_load = self._terms, self._observation
         self._adjoint_trace = basis[model.edge]

@@ -108,7 +108,7 @@ def risk_aversion(beta: float, kappa: str) -> Figure:
     for name, z, colour, style in [*controls, ("mean-optimal", _mean_optimum(kappa), INK, "--")]:
         losses = rule.losses(z)
         order = np.argsort(-losses)
-        left.plot(losses[order], np.cumsum(rule.weights[order]), style, color=colour)
+        left.plot(losses[order], np.cumsum(rule.weights[order]), style, color=colour, label=name)
         mean, risk = rule.weights @ losses, cvar(losses, beta, rule.weights)
         label = f"{name}: mean {mean:.4g}, CVaR {risk:.4g}"
         right.plot(np.linspace(0, 1, 33), np.pad(z, 1), style, color=colour, label=label)
@@ -143,10 +143,8 @@ def reduced_basis(size: int, kappa: str) -> Figure:
     figure, (left, right) = panels(f"A greedy basis of size {size}: {NAMES[kappa]}, z = 0")
     rom, (xi, losses) = reduced_model(kappa, size), _test_set(kappa)
     delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61) ** 2, 2)).reshape(61, 61)
-    heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=1)
-    picks = [
-        int(reduced_model(kappa, r).state_bound(TRAINING).argmax()) for r in range(1, size + 1)
-    ]
+    heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=100)
+    picks = [int(reduced_model(kappa, r + 1).state_bound(TRAINING).argmax()) for r in range(size)]
     left.plot(*np.sqrt(TRAINING[[0, *picks[:-1]]].T), "o", mfc="white", mec=INK, clip_on=False)
     left.plot(*np.sqrt(TRAINING[picks[-1]]), "X", mfc="white", mec=INK, ms=11, clip_on=False)
     unit_square(left, "", ("ξ₁ (square-root scale)", "ξ₂"))

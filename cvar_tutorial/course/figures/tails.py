@@ -26,16 +26,16 @@ def tail(beta: float, shape: str) -> Figure:
     losses = SHAPES[shape]
     var, mean = value_at_risk(losses, beta), cvar(losses, beta)
     figure, (left, right) = panels(f"{shape}, β = {beta:g}: VaR = {var:.2f}, CVaR = {mean:.2f}")
-    edges = np.arange(-2.1, 13, 0.2)
+    edges = np.arange(-2.125, 13, 0.25)
     worst = losses[round(beta * len(losses)) :]
     for part, colour, label in [(losses, PALE, None), (worst, ACCENT, "worst 1 − β")]:
         heights = np.histogram(part, edges)[0] / len(losses)
         left.stairs(heights, edges, fill=True, color=colour, label=label)
-    left.axvline(var, color=INK, ls="--", label="VaR")
-    left.axvline(mean, color=INK, label="CVaR")
+    left.axvline(var, ymax=0.86, color=INK, ls="--", lw=1, label="VaR")
+    left.axvline(mean, ymax=0.86, color=INK, lw=1, label="CVaR")
     log_axes(left, "y")
-    left.set(xlim=(-2, 13), ylim=(3e-5, 1), xlabel="loss", ylabel="probability of the bin")
-    left.legend(loc="upper right")
+    left.set(xlim=(-2, 13), ylim=(3e-5, 10), xlabel="loss", ylabel="probability of the bin")
+    left.legend(loc="upper center", ncols=3, columnspacing=1)
 
     t = np.linspace(-2, 13, 301)
     above = np.searchsorted(losses, t)
@@ -43,7 +43,7 @@ def tail(beta: float, shape: str) -> Figure:
     right.plot(t, t + (sums - t * (len(losses) - above)) / len(losses) / (1 - beta), color=ACCENT)
     right.plot(t, t, ":", color=GREY)
     right.plot(var, mean, "o", color=INK)
-    right.annotate("(VaR, CVaR)", (var, mean), (6, -16), textcoords="offset points")
+    right.annotate("(VaR, CVaR)", (var, mean), (4, -26), textcoords="offset points")
     right.set(
         xlim=(-2, 13), ylim=(0, 16), xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)"
     )

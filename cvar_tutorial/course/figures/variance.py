@@ -132,7 +132,7 @@ def shifted_normal(shift: float) -> Figure:
     log_axes(right, "y")
     right.set(ylim=(0.03, 1.5), xlabel="shift m", ylabel="relative standard error, M = 1000")
     right.set_title(
-        f"{error(np.array(shift)):.0%}; plain sampling (dashed) has {error(shifts[0]):.0%}"
+        f"error {error(np.array(shift)):.0%}; plain (dashed) has {error(shifts[0]):.0%}"
     )
     return figure
 
@@ -158,9 +158,9 @@ def regions(beta: float, eps: float, size: int, kappa: str) -> Figure:
         accepted = _region(approx - bar, approx + bar, ones, beta, eps)
         _dots(ax, xi[~accepted & ~tail], PALE, "rejected", 2)
         _dots(ax, xi[accepted & ~tail], INK, "accepted in vain", 2)
-        _dots(ax, xi[accepted & tail], COLOURS["importance"], "accepted, in the tail")
+        _dots(ax, xi[accepted & tail], COLOURS["importance"], "accepted, at risk")
         lost = xi[tail & ~accepted]
-        ax.plot(*lost.T, "x", color=ACCENT, ms=6, mew=1.5, label="lost from the tail")
+        ax.plot(*lost.T, "x", color=ACCENT, ms=6, mew=1.5, label="at risk, but lost")
         unit_square(ax, f"{name}: w = {accepted.mean():.3f}, {len(lost)} of {tail.sum()} lost")
     axes[0].set_anchor("W")
     axes[1].set_anchor("E")
@@ -191,8 +191,8 @@ def deflation(beta: float, eps: float, size: int, kappa: str) -> Figure:
     )
     left.plot(size, w[size - 1], "o", color=INK)
     left.set(ylabel="probability", title=f"w = {w[size - 1]:.4f}")
-    right.axhline(plain, color=COLOURS["plain"], lw=3, label="Algorithm 1")
-    right.plot(sizes, variance, color=blue, lw=3, label="Algorithm 2")
+    right.axhline(plain, color=COLOURS["plain"], lw=5, alpha=0.6, label="Algorithm 1")
+    right.plot(sizes, variance, color=blue, lw=5, alpha=0.6, label="Algorithm 2")
     for share, style, label in [(np.ones(len(w)), "--", "(11)"), (w, ":", "(17)")]:
         formula = share * row["first_term"] - row["second_term"]
         right.plot(sizes, formula, style, color=INK, lw=1.2, label=f"formula {label}")

@@ -1,0 +1,98 @@
+"""Statements in the chapters' prose that no cell of theirs prints."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import cvar_tutorial as ct
+from cvar_tutorial.course.examples import FENCE, depot_cvar, depot_optimum, depot_problem
+from cvar_tutorial.course.figures import descent, plate, tails, variance
+from cvar_tutorial.study.summary import shipped
+from cvar_tutorial.study.tables import LEVELS, tabulated
+
+
+def entry(kappa, place, beta, eps=1e-4):
+    row = {name: v[LEVELS.index(beta)] for name, v in tabulated(kappa, place, eps).items()}
+    return row | {"V": row["variance_plain"], "M": row["variance_plain"] / (row["signal"] / 2) ** 2}
+
+
+def test_01_the_three_shapes():
+    for losses in tails.SHAPES.values():
+        assert (losses.mean(), losses.std()) == pytest.approx((2, 1), abs=1e-3)
+    bell, long, atoms = tails.SHAPES.values()
+    assert ct.value_at_risk(long, 0.8) < ct.value_at_risk(bell, 0.8)
+    assert [ct.cvar(long, b) > ct.cvar(bell, b) for b in (0.7, 0.8, 0.95)] == [False, True, True]
+    assert (ct.value_at_risk(atoms, 0.98), ct.cvar(atoms, 0.98)) == pytest.approx((4, 5))
+
+
+def test_02_the_bias_of_a_smooth_distribution_is_quadratic():
+    bell = tails.SHAPES["bell"]
+    wide, narrow = (ct.smoothed_cvar(bell, 0.9, eps) - ct.cvar(bell, 0.9) for eps in (0.2, 0.1))
+    assert wide / narrow == pytest.approx(4, rel=0.02)
+
+
+def test_03_risk_aversion_costs_in_the_mean_and_pays_in_the_tail():
+    rule = plate.quadrature("kappa2")
+    controls = rule.problem.z0, rule.mean_optimum(), entry("kappa2", "optimum", 0.95)["z"]
+    none, neutral, averse = map(rule.losses, controls)
+    assert rule.weights @ averse > rule.weights @ none > rule.weights @ neutral
+    assert ct.cvar(averse, 0.95, rule.weights) < 0.75 * ct.cvar(neutral, 0.95, rule.weights)
+
+
+@pytest.mark.parametrize("beta", [0.7, 0.99])
+def test_04_the_depots_optimum(beta):
+    best, problem = depot_optimum(beta), depot_problem()
+    losses = problem.losses(best, problem.sample(np.random.default_rng(0), 10**6))
+    assert depot_cvar(best, beta)[0] == pytest.approx(ct.cvar(losses, beta), rel=0.02)
+    assert best[0] > FENCE == depot_optimum(beta, True)[0]
+
+
+def test_05_the_four_cases():
+    low, high = entry("kappa2", "z = 0", 0.9), entry("kappa2", "z = 0", 0.99)
+    assert high["V"] / low["V"] == pytest.approx(100, rel=0.05) and high["M"] < 3 * low["M"]
+    assert variance._neutral_size("kappa1", "z = 0") == pytest.approx(0.01, rel=0.3)
+    assert 24 < entry("kappa1", "z = 0", 0.95)["M"] < 100 < entry("kappa1", "z = 0", 0.99)["M"]
+    assert entry("kappa1", "z = 0", 0.99, 1e-6)["M"] == pytest.approx(396, rel=0.02)
+    hard, tame = entry("kappa2", "optimum", 0.95), entry("kappa1", "optimum", 0.95)
+    assert 200 < hard["V"] / hard["variance_risk_neutral"] < 1000
+    assert 1e5 < hard["M"] < variance._neutral_size("kappa2", "optimum")
+    assert tame["V"] < tame["variance_risk_neutral"]
+
+
+def test_06_six_modes_leave_out_a_thousandth():
+    problem = plate.quadrature("kappa2").problem
+    xi = problem.sample(np.random.default_rng(0), 40)
+    sizes = np.linalg.svd(problem.model.solve(problem.z0, xi, adjoint=False).states)[1]
+    assert np.linalg.norm(sizes[6:]) < 1e-3 * np.linalg.norm(sizes)
+
+
+def test_07_six_functions_nearly_find_the_region(kappa):
+    assert ndtr(-3) == pytest.approx(0.00135, rel=1e-3)
+    w = variance.deflation(kappa=kappa).axes[0].lines[0].get_ydata()
+    assert w[0] > 0.9 and w[5] < 1.15 * entry(kappa, "z = 0", 0.95)["risk_region_probability"]
+
+
+def test_08_late_variances_and_iterations():
+    def runs(kappa, beta, method):
+        return shipped("paper").where(kappa=kappa, beta=beta, method=method)
+
+    old, new = (
+        runs("kappa2", 0.99, method).final("variance") for method in ("plain", "importance")
+    )
+    assert old / new == pytest.approx(100, rel=0.25)
+    assert runs("kappa2", 0.99, "plain").iterations() < runs("kappa2", 0.5, "plain").iterations()
+    assert runs("kappa1", 0.99, "plain").iterations() > runs("kappa1", 0.5, "plain").iterations()
+    solves, (_, error, _) = runs("kappa1", 0.9, "importance").by_cost("solves")
+    slope = np.polyfit(np.log(solves[-30:]), np.log(error[-30:]), 1)[0]
+    assert slope == pytest.approx(-0.5, abs=0.1)
+
+
+def test_09_curvature_grows_with_the_level_and_smoothing_is_quadratic():
+    curvatures = np.array([[1, 1], *map(descent.depot_curvatures, (0.5, 0.9, 0.99))])
+    assert (np.diff(curvatures, axis=0) > 0).all()
+    moved = descent.smoothing_error().axes[0].lines[0].get_ydata()
+    assert moved[2] / moved[0] == pytest.approx(100, rel=0.15)
+
+
+def test_10_most_variance_lies_in_a_hundredth_of_the_region():
+    assert np.interp(0.01, *variance.weighting().axes[0].lines[0].get_data()) > 0.75
