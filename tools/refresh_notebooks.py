@@ -1,4 +1,4 @@
-"""Run the chapters, or those named, and save each one whose outputs have changed."""
+"""Run the chapters, or those named, and save any that changed. Redraw the README's figure."""
 
 import configparser
 import json
@@ -10,6 +10,8 @@ import nbformat
 from nbclient import NotebookClient
 
 from cvar_tutorial.chapters import chapters, drop_widget_views
+from cvar_tutorial.course.figures.studies import headline
+from cvar_tutorial.course.style import png
 
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -39,3 +41,4 @@ def refresh(path: Path) -> bool:
 if __name__ == "__main__":
     for chapter in map(Path, sys.argv[1:] or chapters()):
         print(chapter.name, "updated" if refresh(chapter) else "unchanged", flush=True)
+    (Path(__file__).parent.parent / "docs" / "headline.png").write_bytes(png(headline()))
