@@ -12,6 +12,7 @@ import yaml
 from helpers import ROOT
 
 import cvar_tutorial as ct
+from cvar_tutorial.course import scores
 
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -85,3 +86,10 @@ def test_links_and_code_references_in_the_manual(page):
         assert re.search(rf"(def|class) {name}\b", (PACKAGE / file).read_text(encoding="utf-8")), (
             name
         )
+
+
+def test_the_measurements_page_shows_the_shipped_results():
+    text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
+    tables = [scores.solves(), scores.times(), scores.savings(), scores.control_variate_seconds()]
+    for table in [*tables, scores.race("race"), scores.race("patchwork")]:
+        assert table in text

@@ -209,3 +209,12 @@ def test_a_shipped_run_can_be_made_again(tmp_path, name, kappa, beta, method):
     again = Summary.of(runner.run_cases(tmp_path, [replace(stored.cases[0], stand_in=True)], 1))
     for column in ("sample_size", "solves", "variance", "weight", "error"):
         np.testing.assert_allclose(again.curves[0][column], stored.curves[0][column], 1e-3, 1e-6)
+
+
+@pytest.mark.parametrize("beta", [0.95, 0.99])
+def test_a_million_real_solves_gave_the_run_that_the_stand_in_gave(beta):
+    settings = dict(kappa="kappa2", beta=beta, method="importance", seed=0)
+    real, quick = (shipped(name).where(**settings) for name in ("full_scale", "paper"))
+    assert (real.cases[0].stand_in, quick.cases[0].stand_in) == (False, True)
+    np.testing.assert_array_equal(real.curves[0]["solves"], quick.curves[0]["solves"])
+    np.testing.assert_allclose(real.curves[0]["error"], quick.curves[0]["error"], rtol=1e-6)

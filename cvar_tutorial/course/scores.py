@@ -36,7 +36,7 @@ def times() -> str:
             seconds = f"{old.final('seconds'):.0f}"
             rows.append([NAMES[kappa], beta, seconds, published, *(f"{r:.3f}" for r in ratios)])
     header = (
-        "Algorithm 1, seconds | the paper's Table 1 | ours, equal iterations | ours, equal error"
+        "whole run of Algorithm 1, s | the paper's Table 1 | ours, equal iterations | ours, equal error"
     )
     return _table(f"κ | β | {header}", rows)
 

@@ -132,6 +132,7 @@ def step_size(step: float, beta: float) -> Figure:
         k = np.arange(61)
         left.plot(k, _distance(problem.z0, best) * rate**k, "--", color=INK, label="predicted rate")
     _error_axes(left, "iteration k", (0, 60), log="y")
+    left.set(ylim=(1e-3, 1e3), title="both runs diverge" if step > 2 else "")
     left.legend(loc="upper right")
     right.plot(steps, np.abs(1 - np.outer(steps, curvatures)).max(axis=1), color=ACCENT)
     right.axhline(1, color=GREY, ls=":")

@@ -24,7 +24,7 @@ LABELS = {
     "sample_size": "sample size M",
     "variance": "variance of one sample's term",
     "error": "relative error in z",
-    "iteration": "iteration k",
+    "iteration": "iterations done",
     "solves": "solves",
     "seconds": "seconds",
 }
@@ -117,7 +117,7 @@ def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
     """A row for each view and a column for each coefficient; the dashes tell the level."""
     kappas, betas = summary.values("kappa"), summary.values("beta")
     figure, axes = panels(f"Medians: {_source(summary)}", columns=len(kappas), rows=len(views))
-    dashes = dict(zip(reversed(betas), cycle(["-", "--", "-.", ":"])))
+    dashes = dict(zip(reversed(betas), cycle(["-", (0, (7, 2)), (0, (2.5, 2)), ":"])))
     for ax, ((x, y), kappa) in zip(axes, product(views, kappas), strict=True):
         for beta in betas:
             for key, runs in _entries(summary.where(kappa=kappa, beta=beta)).items():
@@ -126,9 +126,8 @@ def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
         ax.set_title(NAMES[kappa])
     methods = [Line2D([], [], color=COLOURS[key], label=NAMES[key]) for key in _entries(summary)]
     axes[0].legend(handles=methods)
-    axes[-1].legend(
-        handles=[Line2D([], [], color=GREY, ls=dashes[b], label=f"β = {b:g}") for b in betas]
-    )
+    levels = [Line2D([], [], color=GREY, ls=dashes[b], label=f"β = {b:g}") for b in betas]
+    axes[len(kappas)].legend(handles=levels)
     return figure
 
 
