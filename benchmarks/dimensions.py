@@ -60,5 +60,5 @@ def measure(dimension: int) -> dict[str, float]:
 
 
 def write_dimensions(path: Path) -> None:
-    rows = [measure(dimension) for dimension in (2, 4, 6, 8, 10, 12)]
+    rows = [measure(dimension) for dimension in range(2, 16, 2)]
     write_archive(path, **{name: [row[name] for row in rows] for name in rows[0]})

@@ -39,6 +39,9 @@ def test_algorithm_2_halves_the_error_on_the_heat_problem(problem, stand_in):
     for method in ("plain", "importance"):
         runs = [ct.minimize_cvar(stand_in, 0.99, method=method, seed=seed) for seed in range(5)]
         errors[method] = np.mean([problem.norm(run.z - best) for run in runs])
+    print(
+        f"error of Algorithm 2 over that of Algorithm 1: {errors['importance'] / errors['plain']:.3f}"
+    )
     assert errors["importance"] < errors["plain"] / 2
 
 
@@ -47,6 +50,7 @@ def test_the_late_weight_is_near_the_true_probability(stand_in, rule, beta):
     history = ct.minimize_cvar(stand_in, beta, budget=20_000).history
     z = history.z[-2]
     truth = rule.weights[rule.losses(z) > rule.cvar(z, beta, 1e-4)[2] - 0.5e-4].sum()
+    print(f"weight over true probability: {history.weight[-1] / truth:.2f}")
     assert truth / 1.3 < history.weight[-1] < 1.3 * truth
 
 
@@ -220,11 +224,14 @@ def test_the_portfolio_matches_rockafellar_and_uryasev(beta, published):
     best = examples.portfolio_optimum()
     np.testing.assert_allclose(best, [0.452013, 0.115573, 0.432414], atol=1e-5)
     assert examples.portfolio_cvar(best, beta) == pytest.approx(published, rel=2e-5)
+    misses = []
     for seed in range(10):
         problem = examples.portfolio_problem()
         z = ct.minimize_cvar(problem, beta, method="learned", step=10, budget=200_000, seed=seed).z
-        assert examples.portfolio_cvar(z, beta) == pytest.approx(published, rel=1e-3)
+        misses.append(abs(examples.portfolio_cvar(z, beta) / published - 1))
         assert z.min() > -1e-9 and abs(z.sum() - 1) < 1e-9 and z @ examples.MEAN > 0.011 - 1e-9
+    print(f"worst miss of the published CVaR: {max(misses):.3%}")
+    assert max(misses) < 1e-3
 
 
 @pytest.mark.parametrize("beta", [0.9, 0.95, 0.99])

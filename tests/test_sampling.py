@@ -72,36 +72,44 @@ class Spoiled:
         return -np.outer(xi[:, 1], SINE**2) / 50
 
 
-def assert_within_sampling_error(sampler, z, truth, size):
-    """The mean of 20 estimates lies within 4 standard errors of the truth, and those are small."""
-    for _ in range(3):
-        sampler.estimate(z, size)
-    gradients = np.array([sampler.estimate(z, size).gradient for _ in range(20)])
-    norm, mean = sampler.problem.norm, gradients.mean(axis=0)
-    standard_error = np.sqrt(np.sum(norm(gradients - mean) ** 2) / (19 * 20))
-    assert norm(mean - truth) < 4 * standard_error < 0.3 * norm(truth)
+def assert_within_sampling_error(samplers, z, truth):
+    """The mean of the estimates lies within 4 standard errors of the truth, and those are small."""
+    gradients = []
+    for sampler in samplers:
+        sampler.estimate(z, 500)  # the first estimate of every method is a plain one
+        gradients.append(sampler.estimate(z, 4000).gradient)
+    norm, mean, count = sampler.problem.norm, np.mean(gradients, axis=0), len(gradients)
+    standard_error = np.sqrt(np.sum(norm(gradients - mean) ** 2) / (count * (count - 1)))
+    error = norm(mean - truth)
+    print(f"off by {error / norm(truth):.2%}, or {error / standard_error:.1f} standard errors")
+    assert error < 4 * standard_error < 0.3 * norm(truth)
+
+
+def twenty_seeds(method, problem):
+    return [METHODS[method](setup(problem, 0.9, seed, trial_size=10_000)) for seed in range(20)]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_gradient_agrees_with_quadrature(stand_in, rule, method):
-    sampler = METHODS[method](setup(stand_in, 0.9, trial_size=20_000))
-    assert_within_sampling_error(sampler, -2 * SINE, rule.cvar(-2 * SINE, 0.9, 1e-4)[1], 4000)
+    truth = rule.cvar(-2 * SINE, 0.9, 1e-4)[1]
+    assert_within_sampling_error(twenty_seeds(method, stand_in), -2 * SINE, truth)
 
 
 @pytest.mark.parametrize("method", ["importance", "gradient-weighted", "control-variate"])
 def test_a_bad_surrogate_leaves_the_gradient_right(stand_in, rule, method):
-    sampler = METHODS[method](setup(stand_in, 0.9, trial_size=10_000))
-    sampler.modeller = lambda z, feedback, budget: Spoiled(stand_in, z)
-    assert_within_sampling_error(sampler, -2 * SINE, rule.cvar(-2 * SINE, 0.9, 1e-4)[1], 4000)
+    samplers = twenty_seeds(method, stand_in)
+    for sampler in samplers:
+        sampler.modeller = lambda z, feedback, budget: Spoiled(stand_in, z)
+    assert_within_sampling_error(samplers, -2 * SINE, rule.cvar(-2 * SINE, 0.9, 1e-4)[1])
 
 
 def test_a_classifier_that_shuns_the_tail_leaves_the_gradient_right(monkeypatch):
     monkeypatch.setattr(
         "cvar_tutorial.beyond.fit_classifier", lambda *_: lambda xi: 1.0 * (xi[:, 0] > -1.5)
     )
-    sampler = METHODS["learned"](setup(line_problem(), 0.9))
-    assert_within_sampling_error(sampler, np.zeros(1), -line_optimum(0.9) * np.ones(1), 4000)
-    assert sampler.draw(sampler.seen, 4000)[1].max() < 1.1 / sampler.defensive_share
+    samplers = twenty_seeds("learned", line_problem())
+    assert_within_sampling_error(samplers, np.zeros(1), -line_optimum(0.9) * np.ones(1))
+    assert samplers[0].draw(samplers[0].seen, 4000)[1].max() < 1.1 / samplers[0].defensive_share
 
 
 @pytest.mark.parametrize("method", ["importance", "gradient-weighted", "control-variate"])

@@ -29,7 +29,9 @@ class Control:
     default: Any
 
     def widget(self, *, while_dragging: bool) -> widgets.Widget:
-        shared = dict(description=self.label, value=self.default, layout={"margin": "2px 32px 2px 0"})
+        shared = dict(
+            description=self.label, value=self.default, layout={"margin": "2px 32px 2px 0"}
+        )
         if isinstance(self.default, str):
             options = [(NAMES.get(value, value), value) for value in self.values]
             return widgets.ToggleButtons(options=options, style={"button_width": "auto"}, **shared)

@@ -35,9 +35,7 @@ def times() -> str:
             ratios = equal_iterations_ratio(new, old), equal_error_ratio(new, old, "seconds")
             seconds = f"{old.final('seconds'):.0f}"
             rows.append([NAMES[kappa], beta, seconds, published, *(f"{r:.3f}" for r in ratios)])
-    header = (
-        "whole run of Algorithm 1, s | the paper's Table 1 | ours, equal iterations | ours, equal error"
-    )
+    header = "whole run of Algorithm 1, s | the paper's Table 1 | ours, equal iterations | ours, equal error"
     return _table(f"κ | β | {header}", rows)
 
 

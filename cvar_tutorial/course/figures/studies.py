@@ -197,7 +197,7 @@ def savings() -> Figure:
             _curve(ax, runs, "solves", "error", key)
         ax.axhline(entries["importance"].final("error"), color=GREY, ls=":", lw=1)
         _label(ax, "solves", "error")
-        ax.set(xlim=(10, 1e6), ylim=(1e-4, 2), title=f"β = {beta:g}")
+        ax.set(xlim=(10, 1e6), ylim=(2e-4, 2), title=f"β = {beta:g}")
     axes[1].legend(loc="lower left")
     for ax in axes[1:]:
         ax.set_ylabel("")

@@ -96,16 +96,15 @@ def smooth_curves(eps: float) -> Figure:
 
 @explorer(beta=Control("β", BETA.values[:-3], 0.9), eps=WIDE_EPS)
 def smoothing_trade(beta: float, eps: float) -> Figure:
-    figure, (left, right) = panels(f"Bias and bend on 20 samples, β = {beta:g}, ε = {eps:g}")
+    figure, (left, right) = panels(f"The two costs of smoothing, β = {beta:g}, ε = {eps:g}")
     xi, widths = np.random.default_rng(0).standard_normal(20), np.array(WIDE_EPS.values)
-    losses = (-0.5 - xi) ** 2 / 2
+    losses = SHAPES["bell"]
     gaps = np.array([smoothed_cvar(losses, beta, w) for w in widths]) - cvar(losses, beta)
-    gaps = np.maximum(gaps, 1e-6)
     left.plot(widths, 3 * widths / (32 * (1 - beta)), "--", color=GREY, label="the bound")
-    left.plot(widths, gaps, color=ACCENT, label="measured (0 is drawn at 10⁻⁶)")
+    left.plot(widths, gaps, color=ACCENT, label="measured")
     left.plot(eps, gaps[WIDE_EPS.values.index(eps)], "o", color=INK)
     log_axes(left)
-    left.set(ylim=(5e-7, 3e3), xlabel="ε", ylabel="smoothed CVaR − CVaR, at z = −0.5")
+    left.set(ylim=(5e-7, 300), xlabel="ε", ylabel="smoothed CVaR − CVaR", title="bias")
     left.legend(loc="upper left")
 
     def slope(z: float, width: float) -> Array:
@@ -120,5 +119,6 @@ def smoothing_trade(beta: float, eps: float) -> Figure:
     right.plot(controls, [slope(z, eps) for z in controls], color=ACCENT, label="smoothed")
     right.axhline(0, color=PALE, lw=1, zorder=0)
     right.set(ylim=(-3.2, 3.2), xlabel="control z", ylabel="slope of the sample CVaR")
+    right.set_title("curvature, on 20 samples")
     right.legend(loc="upper left")
     return figure

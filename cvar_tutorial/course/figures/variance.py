@@ -240,16 +240,18 @@ def weighting(beta: float, kappa: str) -> Figure:
 
 def dimensions() -> Figure:
     figure, (left, right) = panels(
-        "The CVaR gradient from 4,096 solves: patchwork, z = 0, β = 0.95"
+        "The CVaR gradient from at most 4,096 solves: patchwork, z = 0, β = 0.95"
     )
     with np.load(RESULTS / "dimensions.npz") as archive:
         table = dict(archive)
     d = table["dimension"]
-    left.plot(d, table["gauss"], "s-", color=INK, label="tensor Gauss rule")
+    left.plot(d, table["gauss"], "s-", color=INK, label="Gauss grid of nᵈ points")
+    for x, error, n in zip(d, table["gauss"], table["nodes_per_axis"], strict=True):
+        left.annotate(f"n={n}", (x, error), (5, -11), textcoords="offset points", fontsize=8)
     for method in ("plain", "importance"):
         left.plot(d, table[method], "o-", color=COLOURS[method], label=NAMES[method])
     log_axes(left, "y")
-    left.set(xlabel="random parameters d", ylabel="relative error", xticks=d)
+    left.set(xlabel="random parameters d", ylabel="relative error", xticks=d, ylim=(1e-4, 1))
     left.legend(loc="lower right")
     right.plot(d, table["weight"], "o-", color=COLOURS["importance"])
     right.axhline(0.05, color=GREY, ls=":", label="1 − β")
