@@ -39,10 +39,9 @@ def test_algorithm_2_halves_the_error_on_the_heat_problem(problem, stand_in):
     for method in ("plain", "importance"):
         runs = [ct.minimize_cvar(stand_in, 0.99, method=method, seed=seed) for seed in range(5)]
         errors[method] = np.mean([problem.norm(run.z - best) for run in runs])
-    print(
-        f"error of Algorithm 2 over that of Algorithm 1: {errors['importance'] / errors['plain']:.3f}"
-    )
-    assert errors["importance"] < errors["plain"] / 2
+    ratio = errors["importance"] / errors["plain"]
+    print(f"error of Algorithm 2 over that of Algorithm 1: {ratio:.3f}")
+    assert ratio < 0.5
 
 
 @pytest.mark.parametrize("beta", [0.9, 0.99])

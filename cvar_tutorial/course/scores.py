@@ -35,8 +35,8 @@ def times() -> str:
             ratios = equal_iterations_ratio(new, old), equal_error_ratio(new, old, "seconds")
             seconds = f"{old.final('seconds'):.0f}"
             rows.append([NAMES[kappa], beta, seconds, published, *(f"{r:.3f}" for r in ratios)])
-    header = "whole run of Algorithm 1, s | the paper's Table 1 | ours, equal iterations | ours, equal error"
-    return _table(f"κ | β | {header}", rows)
+    header = "the paper's Table 1 | ours, equal iterations | ours, equal error"
+    return _table(f"κ | β | whole run of Algorithm 1, s | {header}", rows)
 
 
 def savings() -> str:
@@ -46,15 +46,11 @@ def savings() -> str:
         rival = "plain" if case.method == "learned" else "importance"
         old = shipped("paper").where(kappa="kappa2", beta=case.beta, method=rival)
         needed = new.cost_to_reach(old.final("error"), "solves")
-        result = (
-            f"{old.final('error'):.1e}",
-            f"{needed:,.0f}",
-            f"{old.final('solves') / needed:,.1f}×",
-        )
-        rows.append([NAMES[case.method], case.beta, NAMES[rival], *result])
-    return _table(
-        "method | β | against | its error at 10⁶ solves | our solves to reach it | saving", rows
-    )
+        paid, error = old.final("solves"), f"{old.final('error'):.1e}"
+        costs = f"{paid:,.0f}", f"{needed:,.0f}", f"{float(f'{paid / needed:.2g}'):g}×"
+        rows.append([NAMES[case.method], case.beta, NAMES[rival], error, *costs])
+    header = "against | its final error | its solves | our solves to that error | saving"
+    return _table(f"method | β | {header}", rows)
 
 
 def control_variate_seconds() -> str:

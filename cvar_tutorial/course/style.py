@@ -22,7 +22,7 @@ INK, GREY, PALE, ACCENT = "#1A1A1A", "#777777", "#CCCCCC", "#5D3A9B"
 NAMES = {
     "plain": "Algorithm 1",
     "importance": "Algorithm 2",
-    "recycled": "recycled basis",
+    "recycled": "Algorithm 2, recycled",
     "gradient-weighted": "gradient-weighted",
     "control-variate": "control variate",
     "learned": "learned",

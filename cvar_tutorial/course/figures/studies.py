@@ -182,7 +182,7 @@ def method_race(challenger: str, kappa: str) -> Figure:
                 _curve(ax, runs, x, "error", key)
         _label(ax, x, "error")
         ax.set(xlim=limits, ylim=(5e-4, 2))
-    axes[1].legend(loc="lower left", ncols=2, columnspacing=1)
+    axes[1].legend(loc="lower left", ncols=2, columnspacing=1, fontsize=8)
     return figure
 
 
@@ -197,7 +197,7 @@ def savings() -> Figure:
             _curve(ax, runs, "solves", "error", key)
         ax.axhline(entries["importance"].final("error"), color=GREY, ls=":", lw=1)
         _label(ax, "solves", "error")
-        ax.set(xlim=(10, 1e6), ylim=(2e-4, 2), title=f"β = {beta:g}")
+        ax.set(xlim=(10, 1e6), ylim=(5e-5, 2), title=f"β = {beta:g}")
     axes[1].legend(loc="lower left")
     for ax in axes[1:]:
         ax.set_ylabel("")

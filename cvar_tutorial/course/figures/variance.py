@@ -240,14 +240,20 @@ def weighting(beta: float, kappa: str) -> Figure:
 
 def dimensions() -> Figure:
     figure, (left, right) = panels(
-        "The CVaR gradient from at most 4,096 solves: patchwork, z = 0, β = 0.95"
+        "The CVaR gradient for about 4,000 solves: patchwork, z = 0, β = 0.95"
     )
     with np.load(RESULTS / "dimensions.npz") as archive:
         table = dict(archive)
     d = table["dimension"]
     left.plot(d, table["gauss"], "s-", color=INK, label="Gauss grid of nᵈ points")
     for x, error, n in zip(d, table["gauss"], table["nodes_per_axis"], strict=True):
-        left.annotate(f"n={n}", (x, error), (5, -11), textcoords="offset points", fontsize=8)
+        left.annotate(
+            f"n={n}",
+            (x, error),
+            (-26, 4) if n < 4 else (5, -11),
+            textcoords="offset points",
+            fontsize=8,
+        )
     for method in ("plain", "importance"):
         left.plot(d, table[method], "o-", color=COLOURS[method], label=NAMES[method])
     log_axes(left, "y")
@@ -256,7 +262,7 @@ def dimensions() -> Figure:
     right.plot(d, table["weight"], "o-", color=COLOURS["importance"])
     right.axhline(0.05, color=GREY, ls=":", label="1 − β")
     for x, w, size in zip(d, table["weight"], table["basis_size"], strict=True):
-        right.annotate(str(size), (x, w), (0, 8), textcoords="offset points", ha="center")
+        right.annotate(str(size), (x, w), (-5, 8), textcoords="offset points", ha="center")
     right.set(xlabel="random parameters d", ylabel="share accepted, w", xticks=d)
     right.set(ylim=(0, 1.25 * table["weight"].max()), title="the numbers are basis sizes")
     right.legend(loc="upper left")
