@@ -9,8 +9,9 @@ from typing import Any
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 # A wheel carries the chapters inside the package; in a checkout they lie beside it.
-_PACKAGE = Path(__file__).parent
-NOTEBOOKS = next(filter(Path.is_dir, [_PACKAGE / "notebooks"]), _PACKAGE.parent / "notebooks")
+NOTEBOOKS = Path(__file__).parent / "notebooks"
+if not NOTEBOOKS.is_dir():
+    NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 
 
 def chapters() -> list[Path]:

@@ -72,8 +72,8 @@ def minimize_cvar(
     recycle
         Keep the reduced basis between iterations instead of rebuilding it.
     max_evaluations
-        The most draws to judge with a surrogate or classifier. The default is 10^9, and for
-        "control-variate", where solves do not limit the work, 4 10^7 / d^2 for d >= 2 parameters.
+        The most draws to judge with a surrogate or classifier. The default is 1e9, and for
+        "control-variate", where solves do not limit the work, 4e7 / d^2 for d >= 2 parameters.
 
     Returns
     -------

@@ -36,7 +36,7 @@ def tensor_grid(points: Array, dimension: int) -> Array:
 class StandIn(HeatProblem):
     """Behaves as `problem` does, to within `error`, which is measured against real solves."""
 
-    def __init__(self, problem: HeatProblem, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, problem: HeatProblem) -> None:
         self.model, self.z0 = model_of(problem), problem.z0
         if self.model.dimension > 2:
             raise ValueError(
@@ -46,7 +46,7 @@ class StandIn(HeatProblem):
         for self.degree in (30, 45, 70):
             self.forms = self._interpolate()
             self.error = self._error_against(problem)
-            if self.error <= tolerance:
+            if self.error <= TOLERANCE:
                 return
         raise ValueError(
             f"problem's loss varies too sharply with xi to interpolate: the error is still "
