@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python -m
+# The matrices here are small: more BLAS threads only compete with the browser for the cores.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: lab test test-notebooks notebooks check-install
 
