@@ -54,7 +54,7 @@ def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     figure = Figure(figsize=(9.2, height), dpi=100)
     figure.suptitle(title, y=1 - 0.08 / height, fontsize=11, fontweight="bold")
     margins = dict(left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.62 / height)
-    axes = figure.subplots(rows, columns, gridspec_kw=dict(margins, wspace=0.28, hspace=0.38))
+    axes: Any = figure.subplots(rows, columns, gridspec_kw=dict(margins, wspace=0.28, hspace=0.38))
     return figure, axes.ravel() if rows * columns > 1 else axes
 
 
@@ -92,7 +92,8 @@ def heat_map(ax: Axes, values: Any, label: str, **options: Any) -> None:
     image = ax.imshow(
         values.T, origin="lower", extent=(0, 1, 0, 1), interpolation="bilinear", **options
     )
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
+    figure: Any = ax.figure
+    bar = figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
     bar.minorticks_off()
     ax.set_anchor("W")
     if options.get("norm") == "log":
