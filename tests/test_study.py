@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT, assert_same_run
+from threadpoolctl import threadpool_limits
 
 import cvar_tutorial as ct
 from cvar_tutorial.cli import main
@@ -50,7 +51,7 @@ def test_runs_come_back_as_minimize_cvar_returns_them(finished):
     assert [(c.method, c.seed) for c in study.cases] == [
         (method, seed) for method in ("plain", "importance") for seed in range(4)
     ]
-    with runner.threadpool_limits(1):
+    with threadpool_limits(1):
         direct = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, budget=600, seed=3)
     assert_same_run(study.runs[-1], direct)
     assert len(list((finished / "figures").glob("*.png"))) == 3

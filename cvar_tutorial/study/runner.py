@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..heat.problem import HeatProblem
@@ -18,11 +18,13 @@ from .plan import Case
 from .store import Study, StudyError, load_study, save_run, unfinished
 
 heat_problem = cache(HeatProblem)  # each worker assembles a problem once
+# Finding the BLAS libraries uses a C callback that swallows Ctrl-C, so it is not done for each run.
+thread_pools = cache(ThreadpoolController)
 
 
 def run_case(case: Case) -> tuple[Case, Run]:
     """With one BLAS thread, so that round-off is the same wherever the case runs."""
-    with threadpool_limits(1), warnings.catch_warnings():
+    with thread_pools().limit(limits=1), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Interrupted")
         problem = heat_problem(case.kappa, nu=case.nu, cells=case.cells)
         run = minimize_cvar(
