@@ -4,7 +4,7 @@ RUN = $(VENV)/bin/python -m
 # The matrices here are small: more BLAS threads only compete with the browser for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: lab test test-browser test-rest test-notebooks notebooks check-install
+.PHONY: lab test test-package test-browser test-notebooks notebooks check-install
 
 lab: $(VENV)/.course  ## open chapter 00; pass JupyterLab options as ARGS="--port=8890"
 	$(RUN) cvar_tutorial lab notebooks $(ARGS)
@@ -13,20 +13,20 @@ test: $(VENV)/.test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(MAKE) -j2 test-browser test-rest
+	$(MAKE) -j3 test-package test-browser test-notebooks
 
-# This half of the tests runs beside the other, so its report is held back until it is whole.
-test-browser: $(VENV)/.test
-	@report=$$($(RUN) pytest tests/test_browser.py 2>&1); status=$$?; \
-		printf '\n%s\n' "$$report"; exit $$status
-
-test-rest: $(VENV)/.test
+test-package: $(VENV)/.test
 	$(RUN) pytest --ignore=tests/test_browser.py
-	$(MAKE) test-notebooks
+
+# These two run beside the first, so each holds its report back until it is whole.
+WHOLE = status=$$?; printf '\n%s\n' "$$report"; exit $$status
+
+test-browser: $(VENV)/.test
+	@report=$$($(RUN) pytest tests/test_browser.py 2>&1); $(WHOLE)
 
 test-notebooks: $(VENV)/.test
-	$(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \
-		--nbval-sanitize-with tools/timings.cfg notebooks
+	@report=$$($(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \
+		--nbval-sanitize-with tools/timings.cfg notebooks 2>&1); $(WHOLE)
 
 notebooks: $(VENV)/.test  ## refresh the saved outputs
 	$(VENV)/bin/python tools/refresh_notebooks.py $(ARGS)
