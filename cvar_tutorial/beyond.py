@@ -110,7 +110,7 @@ class LearnedSampler(PlainSampler):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.seen: Array | None = None  # rows of (g'^2, xi)
+        self.seen: Array | None = None  # rows of (1 if in the risk region else 0, xi)
 
     def estimate(self, z: Array, size: int) -> Estimate:
         if self.seen is None:
@@ -119,7 +119,8 @@ class LearnedSampler(PlainSampler):
             xi, weights, rate = self.draw(self.seen, size)
         result = self.weighted_estimate(self.solve(z, xi), weights)
         result.weight = rate
-        new = np.column_stack([result.slopes**2, xi])
+        # Not g' itself: in a batch much smaller than 1 / (1 - beta), even the worst has g' near 0.
+        new = np.column_stack([result.slopes > 0, xi])
         self.seen = (new if self.seen is None else np.vstack([new, self.seen]))[: self.memory]
         return result
 

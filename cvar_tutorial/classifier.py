@@ -12,7 +12,7 @@ RIDGE = 0.1  #: keeps the fit finite when the labels can be separated perfectly
 
 
 def fit_classifier(xi: Array, labels: Array) -> Callable[[Array], Array]:
-    """Fit to labels in [0, 1], and return a function that gives the expected label at new xi."""
+    """Fit to labels 0 and 1, and return a function that gives the chance of a 1 at new xi."""
     centre, scale = xi.mean(axis=0), xi.std(axis=0)
     scale[scale == 0] = 1
     d = xi.shape[1]

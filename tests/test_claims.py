@@ -98,18 +98,7 @@ def test_10_most_variance_lies_in_a_hundredth_of_the_region():
     assert np.interp(0.01, *variance.weighting().axes[0].lines[0].get_data()) > 0.75
 
 
-def test_10_the_grid_and_the_learned_samplers_start():
+def test_10_the_grid_leads_up_to_six_parameters():
     grid, _, importance = (line.get_ydata() for line in variance.dimensions().axes[0].lines)
     assert importance[0] / grid[0] == pytest.approx(40, rel=0.1)
     assert (grid[:3] < importance[:3]).all() and (grid[3:] > 0.9 * importance[3:]).all()
-    problem, best = plate.quadrature("kappa1").problem, entry("kappa1", "optimum", 0.99)["z"]
-    errors = [
-        np.median(
-            [
-                problem.norm(ct.minimize_cvar(problem, 0.99, method=method, seed=s).z - best)
-                for s in range(5)
-            ]
-        )
-        for method in ("plain", "learned")
-    ]
-    assert errors[0] < errors[1]

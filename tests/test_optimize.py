@@ -44,6 +44,16 @@ def test_algorithm_2_halves_the_error_on_the_heat_problem(problem, stand_in):
     assert ratio < 0.5
 
 
+@pytest.mark.parametrize("kappa", ["kappa1"])
+def test_the_learned_sampler_learns_from_small_batches(problem, stand_in):
+    """The first batches hold less than one sample's worth of tail, and the run is a long one."""
+    best, errors = ct.reference_solution(problem, 0.99).z, {}
+    for method in ("plain", "learned"):
+        runs = [ct.minimize_cvar(stand_in, 0.99, method=method, seed=seed) for seed in range(5)]
+        errors[method] = np.median([problem.norm(run.z - best) for run in runs])
+    assert errors["learned"] < errors["plain"] / 5
+
+
 @pytest.mark.parametrize("beta", [0.9, 0.99])
 def test_the_late_weight_is_near_the_true_probability(stand_in, rule, beta):
     history = ct.minimize_cvar(stand_in, beta, budget=20_000).history

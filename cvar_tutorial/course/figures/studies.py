@@ -176,7 +176,7 @@ def write_figures(summary: Summary, folder: Path) -> None:
 def method_race(challenger: str, kappa: str) -> Figure:
     summary = shipped("race" if kappa == "kappa2" else "patchwork")
     figure, axes = panels(f"{NAMES[kappa]}, β = 0.95: {_source(summary)}")
-    for ax, x, limits in zip(axes, ("solves", "seconds"), [(10, 4e4), (3e-3, 60)], strict=True):
+    for ax, x, limits in zip(axes, ("solves", "seconds"), [(10, 4e4), (0.01, 100)], strict=True):
         for key, runs in _entries(summary).items():
             if key in ALGORITHMS or challenger in ("all", key):
                 _curve(ax, runs, x, "error", key)
