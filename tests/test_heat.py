@@ -39,7 +39,11 @@ def test_known_optima_and_variances(known):
 def test_the_shipped_table_is_current_at_its_corner(kappa):
     shipped = tabulated(kappa, "optimum", 1e-2)
     for name, value in table_entry(kappa, "optimum", LEVELS[-1], 1e-2).items():
-        if name != "gradient_norm":  # it is zero at the optimum, up to the solver's tolerance
+        # These two are a gradient's norm and its square. At the optimum little is left of
+        # them but the tolerance at which BFGS stopped.
+        if power := {"gradient_norm": 1, "second_term": 0.5}.get(name):
+            assert shipped[name][-1] ** power == pytest.approx(value**power, abs=1e-6)
+        else:
             np.testing.assert_allclose(shipped[name][-1], value, rtol=2e-3, atol=1e-12)
 
 
