@@ -14,7 +14,7 @@ from cvar_tutorial.course import chapters
 from cvar_tutorial.course.editions import KEY, cell_digests, edition_mark, newer_edition
 
 NAME = "01_var_and_cvar.ipynb"
-RELEASED = ROOT / "tests" / "released" / "notebooks"
+RELEASED = ROOT / "tests" / "released" / "1.0" / "notebooks"
 
 
 def change(path, *edits):

@@ -55,7 +55,7 @@ def test_every_explorer_at_the_ends_of_its_controls(name):
             assert ax.images or ax.patches or any(is_visible(ax, line) for line in ax.lines), values
     assert len(set(pictures)) == len(pictures)
     call = f".{name.partition('.')[2]})".encode()
-    books = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("tests/released/notebooks/*.ipynb")]
+    books = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("tests/released/*/notebooks/*.ipynb")]
     assert any(call in book.read_bytes() for book in books), "no chapter shows it"
 
 

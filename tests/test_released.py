@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 
 from cvar_tutorial.course import editions
 
-RELEASED = ROOT / "tests" / "released"
+RELEASED = ROOT / "tests" / "released" / "1.0"
 CHAPTERS = sorted(RELEASED.glob("notebooks/*.ipynb"))
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in RELEASED.glob("docs/*.md"))
 

@@ -43,7 +43,7 @@ def folder(finished, tmp_path):
 
 @pytest.fixture
 def released(tmp_path):
-    return shutil.copytree(ROOT / "tests" / "released" / "study", tmp_path / "released")
+    return shutil.copytree(ROOT / "tests" / "released" / "1.0" / "study", tmp_path / "released")
 
 
 @pytest.fixture
