@@ -24,13 +24,13 @@ test: $(VENV)/.test
 	$(MAKE) -j3 test-package test-browser test-notebooks
 
 test-package: $(VENV)/.test
-	$(RUN) pytest --ignore=tests/test_browser.py --ignore=tests/test_site.py
+	$(RUN) pytest --ignore=tests/course/test_browser.py --ignore=tests/site
 
 # These two run beside the first, so each holds its report back until it is whole.
 WHOLE = status=$$?; printf '\n%s\n' "$$report"; exit $$status
 
 test-browser: $(VENV)/.test
-	@report=$$($(RUN) pytest tests/test_browser.py tests/test_site.py 2>&1); $(WHOLE)
+	@report=$$($(RUN) pytest tests/course/test_browser.py tests/site 2>&1); $(WHOLE)
 
 test-notebooks: $(VENV)/.test
 	@report=$$($(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \

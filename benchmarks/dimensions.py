@@ -11,12 +11,12 @@ import numpy as np
 from scipy.stats import qmc
 
 import cvar_tutorial as ct
+from cvar_tutorial.algorithms.minimize import METHODS
+from cvar_tutorial.algorithms.sampling import Sampler, Setup
 from cvar_tutorial.checks import Array
 from cvar_tutorial.heat.coefficients import patchwork
-from cvar_tutorial.heat.standin import tensor_grid
-from cvar_tutorial.minimize import METHODS
-from cvar_tutorial.run import Budget
-from cvar_tutorial.sampling import Sampler, Setup
+from cvar_tutorial.heat.interpolant import tensor_grid
+from cvar_tutorial.problems.budget import Budget
 from cvar_tutorial.study.store import write_archive
 
 BETA, EPS, POINTS, SOLVES = 0.95, 1e-4, 4096, 4400  # the tail of 4,096 points needs adjoints too

@@ -22,10 +22,10 @@ from skfem.models.elasticity import linear_elasticity
 from threadpoolctl import threadpool_limits
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.heat_sink import heat_sink, sink_mesh
+from cvar_tutorial.course.examples.heat_sink import heat_sink, sink_mesh
+from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.pde.factor import Factoriser
 from cvar_tutorial.study.store import write_archive
-from cvar_tutorial.study.summary import RESULTS, shipped
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 import cvar_tutorial as ct
 from cvar_tutorial.checks import Array
-from cvar_tutorial.course import heat_sink as sink
-from cvar_tutorial.course.baseline import fixed_sample
-from cvar_tutorial.problem import Evaluation
+from cvar_tutorial.course.examples import heat_sink as sink
+from cvar_tutorial.course.saa import fixed_sample
+from cvar_tutorial.problems.base import Evaluation
 from cvar_tutorial.risk import threshold
 
 BETA, SEEDS = 0.95, range(10)

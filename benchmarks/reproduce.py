@@ -1,4 +1,4 @@
-"""Regenerate the summaries in cvar_tutorial/results/.
+"""Regenerate the summaries in cvar_tutorial/course/results/data/.
 
     python benchmarks/reproduce.py [NAME ...] [--jobs N]
 
@@ -17,16 +17,17 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 import cvar_tutorial as ct
+from cvar_tutorial.algorithms.minimize import METHODS
 from cvar_tutorial.checks import Array
-from cvar_tutorial.course.baseline import fixed_sample
-from cvar_tutorial.course.tables import write_table
-from cvar_tutorial.heat.reference import stand_in_for
-from cvar_tutorial.minimize import METHODS
+from cvar_tutorial.course.results.loading import RESULTS
+from cvar_tutorial.course.results.variances import write_table
+from cvar_tutorial.course.saa import fixed_sample
+from cvar_tutorial.heat.reference import interpolant_for
 from cvar_tutorial.risk import threshold
 from cvar_tutorial.study.plan import ALGORITHMS, BETAS, KAPPAS, Case, plan
 from cvar_tutorial.study.runner import heat_problem, run_case, run_cases
 from cvar_tutorial.study.store import Study, write_archive
-from cvar_tutorial.study.summary import COLUMNS, RESULTS, Summary, quadrature_optimum
+from cvar_tutorial.study.summary import COLUMNS, Summary, quadrature_optimum
 
 FOLDER = Path(__file__).parent.parent / "studies"
 SEEDS = range(10)
@@ -112,7 +113,7 @@ def optimum(case: Case) -> Array:
 
 
 def problem_of(case: Case) -> ct.HeatProblem:
-    return stand_in_for(heat_problem(case.kappa)) if case.stand_in else heat_problem(case.kappa)
+    return interpolant_for(heat_problem(case.kappa)) if case.stand_in else heat_problem(case.kappa)
 
 
 def baseline(case: Case) -> Summary:

@@ -2,7 +2,7 @@
 
     python benchmarks/solve.py [problems] [verdicts] [plate] [patchwork] [memory]
 
-`plate` and `patchwork` also write cvar_tutorial/results/solve_NAME.npz. Seconds are CPU seconds.
+`plate` and `patchwork` also write solve_NAME.npz among the stored results. Seconds are CPU seconds.
 """
 
 import subprocess
@@ -18,36 +18,37 @@ import numpy as np
 from reproduce import optimum
 
 import cvar_tutorial as ct
-from cvar_tutorial.course import scores
-from cvar_tutorial.course.baseline import fixed_sample
+from cvar_tutorial.course.results import tables
+from cvar_tutorial.course.results.loading import RESULTS, shipped
+from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.study.plan import KAPPAS, Case
 from cvar_tutorial.study.runner import heat_problem
-from cvar_tutorial.study.summary import COLUMNS, RESULTS, Summary, shipped
+from cvar_tutorial.study.summary import COLUMNS, Summary
 
 TESTS = Path(__file__).parent.parent / "tests"
 sys.path.insert(0, str(TESTS))
-import problems  # noqa: E402
+import known_problems  # noqa: E402
 
 SEEDS = range(10)
-SAMPLED: dict[str, Callable[..., problems.Known]] = {
-    "newsvendor": problems.newsvendor,
-    "rare penalty": problems.rare_penalty,
-    "fifty Gaussian inputs": problems.gaussians,
-    "rod": problems.rod,
-    "overflow far away": problems.overflowing,
-    "NaN far away": problems.undefined,
-    "lognormal tail": problems.heavy_tail,
+SAMPLED: dict[str, Callable[..., known_problems.Known]] = {
+    "newsvendor": known_problems.newsvendor,
+    "rare penalty": known_problems.rare_penalty,
+    "fifty Gaussian inputs": known_problems.gaussians,
+    "rod": known_problems.rod,
+    "overflow far away": known_problems.overflowing,
+    "NaN far away": known_problems.undefined,
+    "lognormal tail": known_problems.heavy_tail,
 }
-SHARES = partial(problems.shares, real=True)
+SHARES = partial(known_problems.shares, real=True)
 TABLES = {
     "twenty shares, 8,312 days": SHARES,
     "the same, losses × 10⁶": partial(SHARES, scale=1e6),
     "the same, losses × 10⁻⁶": partial(SHARES, scale=1e-6),
     "the same, each share at most 0.1": partial(SHARES, cap=0.1),
     "the same, probabilities down to 10⁻³⁰⁰": partial(SHARES, uneven=True),
-    "diabetes, raw features": problems.diabetes,
-    "stock of twenty products, 30 days": partial(problems.kinked_table, 4),
-    "twenty shares with a trading fee, 30 days": partial(problems.kinked_table, 5),
+    "diabetes, raw features": known_problems.diabetes,
+    "stock of twenty products, 30 days": partial(known_problems.kinked_table, 4),
+    "twenty shares with a trading fee, 30 days": partial(known_problems.kinked_table, 5),
 }
 
 
@@ -55,7 +56,7 @@ def known_problems() -> None:
     """At the defaults. A table has no seed, so it is run once."""
     cases = [(f"{name}, random", make, SEEDS) for name, make in SAMPLED.items()]
     cases += [(f"{name}, Sobol", partial(make, True), SEEDS) for name, make in SAMPLED.items()]
-    cases = sorted(cases) + [("simulator that fails 1 call in 500", problems.flaky, SEEDS)]
+    cases = sorted(cases) + [("simulator that fails 1 call in 500", known_problems.flaky, SEEDS)]
     cases += [(name, make, range(1)) for name, make in TABLES.items()]
     print("| problem | excess: median, worst | converged | solves |\n|---|---|---|--:|")
     for name, make, seeds in cases:
@@ -122,12 +123,12 @@ def plate() -> None:
         last = 1.01 * max(ours.final("error"), sobol.final("error"))
         errors = [error, *np.geomspace(first, last, 30)]
         theirs = np.array([sobol.cost_to_reach(e, "solves") for e in errors])
-        cells = [scores.cost_of(ours, error, cost) for cost in ("solves", "seconds")]
+        cells = [tables.cost_of(ours, error, cost) for cost in ("solves", "seconds")]
         cells.append(f"{least:.0f}")
         for cost, unit in ("solves", 1), ("seconds", price):
             shares = [ours.cost_to_reach(e, cost) for e in errors] / (theirs * unit)
             cells.append(f"{shares[0]:.2g}, {np.nanmax(shares):.2g}")
-        print(f"| {scores.NAMES[kappa]} | {beta} | {error:.1e} | {' | '.join(cells)} |")
+        print(f"| {tables.NAMES[kappa]} | {beta} | {error:.1e} | {' | '.join(cells)} |")
 
 
 def patchwork() -> None:
@@ -136,8 +137,8 @@ def patchwork() -> None:
     print("|---" * 4 + "|")
     for case in shipped("patchwork").where(seed=0).cases:
         rival = shipped("patchwork").where(method=case.method, recycle=case.recycle)
-        name = scores.NAMES[case.method] + ", recycled" * case.recycle
-        shares = " | ".join(scores.share(ours, rival, cost) for cost in ("solves", "seconds"))
+        name = tables.NAMES[case.method] + ", recycled" * case.recycle
+        shares = " | ".join(tables.share(ours, rival, cost) for cost in ("solves", "seconds"))
         print(f"| {name} | {rival.final('error'):.1e} | {shares} |")
 
 
@@ -145,13 +146,13 @@ def memory() -> None:
     """Each in a fresh process."""
     print("| problem | solves | sample | peak, MB |\n|---|--:|--:|--:|")
     for name, made, options in [
-        ("fifty Gaussian inputs", "problems.gaussians().problem", "0.99, tol=0"),
-        ("10,000 controls", "problems.many_controls().problem", "0.9"),
-        ("10,000 bounded controls", "problems.many_controls(bounded=True).problem", "0.9"),
+        ("fifty Gaussian inputs", "known_problems.gaussians().problem", "0.99, tol=0"),
+        ("10,000 controls", "known_problems.many_controls().problem", "0.9"),
+        ("10,000 bounded controls", "known_problems.many_controls(bounded=True).problem", "0.9"),
         ("the depot, with a perfect surrogate", "examples.depot_problem()", "0.99, tol=0"),
     ]:
         code = (
-            "import resource, problems, cvar_tutorial as ct\n"
+            "import resource, known_problems, cvar_tutorial as ct\n"
             "from cvar_tutorial.course import examples\n"
             f"h = ct.solve({made}, {options}).history\n"
             "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024\n"

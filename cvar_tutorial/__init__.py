@@ -3,16 +3,16 @@
 The names below are the public interface. Submodules are there to be read, and may change.
 """
 
-from . import released
-from .beyond.solve import solve
-from .custom import CustomProblem
-from .gradient_check import check_gradient
+from . import released  # noqa: F401  (first, so that it sees every later import)
+from .algorithms.minimize import minimize_cvar, minimize_mean
 from .heat.coefficients import AffineCoefficient
 from .heat.problem import HeatProblem
 from .heat.reference import reference_solution
-from .minimize import minimize_cvar, minimize_mean
 from .pde.problem import AffineProblem, build_rom
+from .problems.custom import CustomProblem
+from .problems.gradient_check import check_gradient
 from .risk import cvar, smooth_plus, smoothed_cvar, value_at_risk
+from .solver import solve
 from .study.command import run_study
 from .study.store import load_study
 
@@ -34,5 +34,3 @@ __all__ = [
     "solve",
     "value_at_risk",
 ]
-
-released.install()

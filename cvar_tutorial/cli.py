@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
-from .minimize import METHODS
+from .algorithms.minimize import METHODS
 from .study.command import run_study
 from .study.plan import KAPPAS, MAX_BUDGET, MAX_RUNS
 

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from cvar_tutorial.heat.reference import Quadrature, stand_in_for
+from cvar_tutorial.heat.reference import Quadrature, interpolant_for
 from cvar_tutorial.study.runner import heat_problem
 
 settings.register_profile(
@@ -21,10 +21,10 @@ def problem(kappa):
 
 
 @pytest.fixture
-def stand_in(problem):
-    return stand_in_for(problem)
+def interpolant(problem):
+    return interpolant_for(problem)
 
 
 @pytest.fixture
-def rule(stand_in):
-    return Quadrature(stand_in)
+def rule(interpolant):
+    return Quadrature(interpolant)

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.examples import SPREAD
+from cvar_tutorial.course.examples.depot import SPREAD
 
 
 def depot_loss(z, xi):

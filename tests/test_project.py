@@ -12,26 +12,22 @@ import yaml
 from helpers import ROOT
 
 import cvar_tutorial as ct
-from cvar_tutorial.course import scores
+from cvar_tutorial.course.results import tables
 
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [  # a module may import from its own package and from the layers above it in this list
-    {"checks", "released"},
-    {"risk", "run", "metric", "inputs", "simulator"},
-    {"constraints"},
-    {"problem"},
-    {"custom", "screening", "sampling", "gradient_check", "pde"},
-    {"optimize", "heat"},
-    {"beyond"},
-    {"minimize"},
+    {"checks", "released", "plotting"},
+    {"risk"},
+    {"problems"},
+    {"algorithms", "pde"},
+    {"solver", "heat"},
     {"study"},
     {"course"},
     {"cli", "__init__"},
     {"__main__"},
 ]
-# These ask course/figures for a picture, inside a function.
-DRAW_ON_DEMAND = {"study/command.py", "beyond/solve/result.py"}
+DRAWS = {"plotting.py", "solver/plot.py", "study/figures.py"}  # outside course/
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
@@ -53,11 +49,11 @@ def test_imports_point_one_way(path):
     own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     name = path.relative_to(PACKAGE).as_posix()
     for first, *rest in imports(path):
-        if rest[:2] == ["course", "figures"] and name in DRAW_ON_DEMAND:
-            continue
         if first == "cvar_tutorial":
             assert rest[0] == own or LAYER[rest[0]] < LAYER[own]
-        assert own == "course" or first not in ("matplotlib", "ipywidgets", "IPython")
+            assert rest[0] != "course" or own in ("course", "cli")
+        assert own == "course" or first not in ("ipywidgets", "IPython")
+        assert own == "course" or name in DRAWS or first != "matplotlib"
         assert own in ("heat", "course") or first != "skfem"
 
 
@@ -95,9 +91,9 @@ def test_links_and_code_references_in_the_manual(page):
 
 def test_the_measurements_page_shows_the_shipped_results():
     text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
-    tables = [scores.solves(), scores.times(), scores.savings(), scores.control_variate_seconds()]
-    tables += [scores.constant_batch(), scores.baselines(), scores.crossover()]
-    for table in [*tables, scores.race("race"), scores.race("patchwork")]:
+    shown = [tables.solves(), tables.times(), tables.savings(), tables.control_variate_seconds()]
+    shown += [tables.constant_batch(), tables.baselines(), tables.crossover()]
+    for table in [*shown, tables.race("race"), tables.race("patchwork")]:
         assert table in text
 
 

@@ -2,23 +2,30 @@
 
 import doctest
 import json
+import pickle
 import re
 from importlib import import_module
 from operator import attrgetter
 
 import nbformat
+import numpy as np
 import pytest
 from helpers import ROOT
 from nbclient import NotebookClient
 
+import cvar_tutorial as ct
 from cvar_tutorial.course import editions
 
-RELEASED = ROOT / "tests" / "released" / "1.0"
-CHAPTERS = sorted(RELEASED.glob("notebooks/*.ipynb"))
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in RELEASED.glob("docs/*.md"))
+RELEASED = ROOT / "tests" / "released"
+CHAPTERS = sorted(RELEASED.glob("*/notebooks/*.ipynb"))
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in RELEASED.glob("*/docs/*.md"))
+RESULTS = RELEASED / "1.1" / "results"
+RESULT_FIELDS = json.loads((RESULTS / "fields.json").read_bytes())
 
 METHODS = {  # the manual gives these without their class
     "heat/rom.py:predict": "heat/rom.py:ReducedModel.predict",
+    "pde/rom.py:predict": "pde/rom.py:ReducedModel.predict",
+    "pde/basis.py:_recycled": "pde/basis.py:AffineModeller._recycled",
     "heat/reference.py:cvar": "heat/reference.py:Quadrature.cvar",
     "heat/basis.py:_recycled": "heat/basis.py:HeatModeller._recycled",
     "sampling.py:mean_and_variance": "sampling.py:PlainSampler.mean_and_variance",
@@ -30,26 +37,31 @@ IN_PROSE = """
     heat/problem.py:HeatProblem.evaluate heat/problem.py:HeatProblem.modeller
     study/runner.py:run_case report.py:run_study chapters.py:copy_course chapters.py:before_save
     classifier.py:fit_classifier cli.py:main course/exercises.py:EXERCISES course/style.py:COLOURS
-    course/explorer.py:explorer course/explorer.py:Control
+    course/explorer.py:explorer course/explorer.py:Control course/checking.py:Exercise
+    course/checking.py:Behaviour course/stored.py:stored minimize.py:METHODS sampling.py:Sampler
+    course/chapters.py:before_save
 """.split()  # noqa: SIM905
 NAMES = sorted({*re.findall(r"`([\w/]+\.py:\w+)`", MANUAL), *IN_PROSE})
 
 
 def test_the_frozen_chapters_are_the_first_edition():
-    digests = {p.name: " ".join(editions.cell_digests(nbformat.read(p, 4))) for p in CHAPTERS}
+    first = RELEASED.glob("1.0/notebooks/*.ipynb")
+    digests = {p.name: " ".join(editions.cell_digests(nbformat.read(p, 4))) for p in first}
     assert len(digests) == 12 and digests == json.loads(editions.FIRST.read_bytes())
 
 
-@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 def test_a_released_chapter_runs_and_its_solutions_pass(path, tmp_path):
     book = nbformat.read(path, 4)
     stubs, solutions = [], []
     for cell, following in zip(book.cells, book.cells[1:], strict=False):
         if cell.cell_type == "code" and (call := re.search(r'check\(".+", \w+\)', cell.source)):
-            folded = re.match(r"<details>.*?```python\n(.*?)```", following.source, re.DOTALL)
+            folded = re.search(
+                r"solution</summary>.*?```python\n(.*?)```", following.source, re.DOTALL
+            )
             stubs.append(cell)
             solutions.append(nbformat.v4.new_code_cell(folded[1] + call[0]))
-    assert len(solutions) == (0 if path.name.startswith("00") else 2)
+    assert len(solutions) >= 2 or path.name.startswith("00")
     book.cells += solutions
     NotebookClient(book, timeout=300, kernel_name="python3").execute(cwd=tmp_path)
 
@@ -64,9 +76,10 @@ def test_a_released_chapter_runs_and_its_solutions_pass(path, tmp_path):
             assert verdict in "".join(output.get("text", "") for output in cell.outputs), cell
 
 
-def test_the_released_examples_give_the_same_results(tmp_path, monkeypatch):
+@pytest.mark.parametrize("release", ["1.0", "1.1"])
+def test_the_released_examples_give_the_same_results(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (RELEASED / "docs" / "api.md").read_text(encoding="utf-8").replace("```", "")
+    text = (RELEASED / release / "docs" / "api.md").read_text(encoding="utf-8").replace("```", "")
     examples = doctest.DocTestParser().get_doctest(text, {}, "api.md", None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
     assert attempted > 20 and failed == 0
@@ -80,8 +93,9 @@ def test_a_name_in_the_released_manual_is_still_found(reference):
 
 
 def test_the_released_ways_to_call_and_to_write_an_explorer():
-    from cvar_tutorial.course import panels
     from cvar_tutorial.course.explorer import Control, explorer
+
+    from cvar_tutorial.course import panels
     from cvar_tutorial.course.figures import variance
 
     assert variance.inflation(beta=0.99, kappa="kappa1").axes
@@ -91,3 +105,42 @@ def test_the_released_ways_to_call_and_to_write_an_explorer():
         return panels("a row", columns=count)[0]
 
     assert len(row().axes) == 3 and len(row(count=2).axes) == 2
+
+
+def test_assigning_to_a_constant_that_has_moved_reaches_the_code(monkeypatch):
+    from cvar_tutorial.course import examples
+
+    monkeypatch.setattr("cvar_tutorial.course.examples.portfolio.REQUIRED_RETURN", 0.011)  # to undo
+    examples.REQUIRED_RETURN = 0.012
+    assert examples.nearest_portfolio([0.0, 1.0, 0.0]) @ examples.MEAN == pytest.approx(0.012)
+
+
+def test_a_name_that_never_existed_is_still_an_error():
+    with pytest.raises(ImportError):
+        import_module("cvar_tutorial.beyond.nothing")
+    with pytest.raises(AttributeError, match="cvar_tutorial.optimize.*nothing"):
+        ct.optimize.nothing  # noqa: B018
+
+
+def test_the_study_folder_of_release_1_1_opens_whole():
+    folder = RELEASED / "1.1" / "study"
+    study = ct.load_study(folder)
+    assert sorted(case.method for case in study.cases) == ["importance", "plain"]
+    assert [versions["cvar-tutorial"] for versions in study.versions] == ["1.1.0"] * 2
+    for case, run in zip(study.cases, study.runs, strict=True):
+        with np.load(folder / "runs" / f"kappa2_beta0.9_{case.method}_seed0.npz") as stored:
+            np.testing.assert_array_equal(run.z, stored["z"])
+            for name, column in vars(run.history).items():
+                np.testing.assert_array_equal(column, stored[f"history_{name}"])
+
+
+@pytest.mark.parametrize("name", RESULT_FIELDS)
+def test_a_pickled_result_of_release_1_1_opens_with_every_public_field(name):
+    result = pickle.loads((RESULTS / f"{name}.pickle").read_bytes())
+    fields = dict(RESULT_FIELDS[name])
+    assert repr(result) == fields.pop("printed")
+    for column, values in fields.pop("history").items():
+        np.testing.assert_array_equal(getattr(result.history, column), values)
+    for field, value in fields.items():
+        np.testing.assert_array_equal(getattr(result, field), value)
+    assert len(result.plot().axes) == 2

@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 from cvar_tutorial.course.chapters import chapters, drop_widget_views
 from cvar_tutorial.course.editions import edition_mark
 from cvar_tutorial.course.figures.studies import headline
-from cvar_tutorial.course.style import png
+from cvar_tutorial.plotting import png
 
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},

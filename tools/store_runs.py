@@ -7,7 +7,7 @@ from pkgutil import iter_modules
 from tqdm import tqdm
 
 from cvar_tutorial.course import figures
-from cvar_tutorial.course.stored import Stored
+from cvar_tutorial.course.results.explorer_runs import Stored
 
 TABLES = {
     name: value

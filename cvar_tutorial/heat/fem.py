@@ -9,9 +9,9 @@ from scipy import sparse
 from skfem.helpers import dot, grad
 
 from ..checks import Array
-from ..metric import Metric
 from ..pde.model import AffineModel
 from ..pde.stability import Stability
+from ..problems.inner_product import Metric
 from .coefficients import AffineCoefficient, Field, field_values, lowest_over_xi
 
 

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 from .. import checks
 from ..checks import Array
 from ..risk import smooth_plus, threshold
+from .interpolant import Interpolant, tensor_grid, to_xi
 from .problem import HeatProblem, model_of
-from .standin import StandIn, tensor_grid, to_xi
 
-_STAND_INS: WeakKeyDictionary[HeatProblem, StandIn] = WeakKeyDictionary()
+_STAND_INS: WeakKeyDictionary[HeatProblem, Interpolant] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,13 @@ def graded_rule(panels: int) -> tuple[Array, Array]:
 class Quadrature:
     """The objective and its gradient on a tensor rule, at a cost of milliseconds."""
 
-    def __init__(self, stand_in: StandIn, panels: int = 200) -> None:
-        self.problem, d = stand_in, stand_in.model.dimension
+    def __init__(self, interpolant: Interpolant, panels: int = 200) -> None:
+        self.problem, d = interpolant, interpolant.model.dimension
         nodes, weights = graded_rule(panels if d == 2 else 50 * panels)
         self.xi = tensor_grid(nodes, d)
         self.weights = reduce(np.kron, [weights] * d)
         # On a tensor grid a series is a product of small matrices, one for each parameter.
-        self._left = stand_in.polynomials(nodes)
+        self._left = interpolant.polynomials(nodes)
         self._right = self._left if d == 2 else np.ones((1, 1))
 
     def losses(self, z: Array) -> Array:
@@ -100,20 +100,20 @@ class Quadrature:
         return (self._left.T @ factors.reshape(len(self._left), -1) @ self._right).ravel()
 
 
-def stand_in_for(problem: HeatProblem) -> StandIn:
-    """The problem's stand-in, built once and kept as long as the problem is."""
-    if isinstance(problem, StandIn):
+def interpolant_for(problem: HeatProblem) -> Interpolant:
+    """The problem's interpolant, built once and kept as long as the problem is."""
+    if isinstance(problem, Interpolant):
         return problem
     model_of(problem)
     if problem not in _STAND_INS:
-        _STAND_INS[problem] = StandIn(problem)
+        _STAND_INS[problem] = Interpolant(problem)
     return _STAND_INS[problem]
 
 
 def reference_solution(problem: HeatProblem, beta: float, *, eps: float = 1e-4) -> Optimum:
     """The minimiser `z` of (4) with its `threshold` and `objective`, for 1 or 2 parameters."""
     beta, eps = checks.level(beta), checks.positive("eps", eps)
-    stand_in = stand_in_for(problem)
-    coarse = Quadrature(stand_in, panels=30)
+    interpolant = interpolant_for(problem)
+    coarse = Quadrature(interpolant, panels=30)
     rough = coarse.optimum(beta, eps, coarse.mean_optimum())
-    return Quadrature(stand_in).optimum(beta, eps, rough.z)
+    return Quadrature(interpolant).optimum(beta, eps, rough.z)

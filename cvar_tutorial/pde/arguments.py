@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .. import checks
 from ..checks import Array
-from ..inputs import Independent
+from ..problems.inputs import Independent
 from .factor import definite
 from .stability import Stability
 

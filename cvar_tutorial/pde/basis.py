@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Array
-from ..problem import Feedback
-from ..run import Budget
+from ..problems.base import Feedback
+from ..problems.budget import Budget
 from .model import SNAPSHOTS, AffineModel, Solution
 from .rom import ReducedModel
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..metric import Metric
+from ..problems.inner_product import Metric
 from .factor import Factoriser
 from .stability import Stability
 

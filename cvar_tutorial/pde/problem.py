@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..metric import Metric
-from ..problem import Evaluation, Modeller, Problem
-from ..run import Budget
+from ..problems.base import Evaluation, Modeller, Problem
+from ..problems.budget import Budget
+from ..problems.inner_product import Metric
 from . import arguments
 from .basis import MAX_SIZE, AffineModeller, greedy
 from .model import SNAPSHOTS, AffineModel

@@ -43,7 +43,7 @@ def run_study(
         Replace the full solves by a verified interpolant. They are counted as usual, but the
         times then mean nothing.
     """
-    from ..course.figures.studies import study_figures  # keeps matplotlib out of `import`
+    from .figures import study_figures  # keeps matplotlib out of `import`
 
     folder = Path(out).expanduser()
     cases = plan(kappa, beta, method, runs, budget, stand_in=bool(stand_in))

@@ -6,8 +6,8 @@ from itertools import product
 from typing import Any
 
 from .. import checks
+from ..algorithms.minimize import METHODS
 from ..heat.coefficients import COEFFICIENTS
-from ..minimize import METHODS
 
 KAPPAS = ("kappa1", "kappa2")
 BETAS = (0.5, 0.9, 0.95, 0.99)

@@ -11,10 +11,10 @@ import joblib
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from ..algorithms.minimize import minimize_cvar
+from ..algorithms.run import Run
 from ..heat.problem import HeatProblem
-from ..heat.reference import stand_in_for
-from ..minimize import minimize_cvar
-from ..run import Run
+from ..heat.reference import interpolant_for
 from .plan import Case
 from .store import Study, StudyError, load_study, locked, save_run, stored_part
 from .versions import RELEASE, versions, warn_of_versions
@@ -32,7 +32,7 @@ def run_case(case: Case) -> tuple[Case, Run]:
         warnings.filterwarnings("ignore", "Interrupted")
         problem = heat_problem(case.kappa, nu=case.nu, cells=case.cells)
         run = minimize_cvar(
-            stand_in_for(problem) if case.stand_in else problem,
+            interpolant_for(problem) if case.stand_in else problem,
             case.beta,
             method=case.method,
             eps=case.eps,

@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 import numpy as np
 
-from ..run import History, Run
+from ..algorithms.run import History, Run
 from .plan import Case
 
 FORMAT_VERSION = 1

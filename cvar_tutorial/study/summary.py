@@ -1,4 +1,4 @@
-"""A study boiled down to curves of error and cost, and the comparisons drawn from them."""
+"""The curves of error and cost of a study, and their medians over seeds."""
 
 import json
 from collections import Counter
@@ -16,7 +16,6 @@ from .plan import Case
 from .runner import heat_problem
 from .store import Study, write_archive
 
-RESULTS = Path(__file__).parent.parent / "results"
 COLUMNS = ("sample_size", "variance", "weight", "basis_size", "evaluations", "solves", "seconds")
 ENDINGS = {
     "evaluations": "going on would have passed the limit on cheap evaluations",
@@ -142,23 +141,3 @@ class Summary:
                     f"ended early, with status {status!r}: {ENDINGS.get(status, 'see the runs')}."
                 )
         return "\n".join(lines + notes)
-
-
-def equal_error_ratio(new: Summary, old: Summary, cost: str) -> float:
-    """What `new` pays to reach the error that `old` ends with, as a share of what `old` paid."""
-    return new.cost_to_reach(old.final("error"), cost) / old.final(cost)
-
-
-def equal_iterations_ratio(new: Summary, old: Summary) -> float:
-    """The paper's measure: the ratio of the times up to the last iteration that both reach."""
-    ratios = []
-    for ours, theirs in zip(new.curves, old.curves, strict=True):
-        last = min(len(ours["seconds"]), len(theirs["seconds"])) - 1
-        ratios.append(ours["seconds"][last] / theirs["seconds"][last])
-    return float(np.median(ratios))
-
-
-@cache
-def shipped(name: str) -> Summary:
-    """One of the summaries that come with the package."""
-    return Summary.load(RESULTS / f"{name}.npz")

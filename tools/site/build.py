@@ -15,7 +15,7 @@ from pages import ROOT, Sources, check_saved
 from sphinx.cmd.build import build_main
 
 from cvar_tutorial.course.chapters import chapters
-from cvar_tutorial.course.picture import SCRIPT, STYLE
+from cvar_tutorial.course.widgets.picture import SCRIPT, STYLE
 
 HERE = Path(__file__).parent
 MARK = ".buildinfo"  #: Sphinx leaves it in every site that it builds

@@ -13,7 +13,7 @@ from grids import Grid
 from PIL import Image
 from tqdm import tqdm
 
-from cvar_tutorial.course.style import png
+from cvar_tutorial.plotting import png
 
 BATCH = 8  #: frames handed to a worker at a time
 # Five bits a colour cannot be told from eight in a plot, and take far less room.

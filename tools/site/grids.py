@@ -7,7 +7,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from cvar_tutorial.course.explorer import Explorer
+from cvar_tutorial.course.widgets.explorer import Explorer
 
 MOST_FRAMES = 320  #: of one explorer
 WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")

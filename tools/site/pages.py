@@ -16,8 +16,8 @@ from frames import Frames
 from grids import Grid, arguments, look_up
 from PIL import Image
 
-from cvar_tutorial.course.alternatives import summary_of
-from cvar_tutorial.course.checking import UNANSWERED
+from cvar_tutorial.course.exercises.checking import UNANSWERED
+from cvar_tutorial.plotting import summary_of
 
 ROOT = Path(__file__).resolve().parents[2]
 CODE = r"(?ms:^ *```.*?^ *```)|`[^`\n]+`|\$\$[^$]+\$\$|\$[^$\n]+\$"  #: where nothing is rewritten

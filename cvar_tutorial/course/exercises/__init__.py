@@ -4,7 +4,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from ... import checks
-from ..checking import Answer
+from .checking import Answer
 
 EXERCISES = {
     number: exercise

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...checks import Array
 from ...risk import cvar, value_at_risk
-from ..checking import Exercise
+from .checking import Exercise
 
 _LOSSES = np.array([1.0, 2, 3, 10])
 _ATOM = np.array([0.0] * 9 + [10])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from ...risk import smooth_plus
-from ..checking import Exercise
+from .checking import Exercise
 
 
 def _uniform_bias(width: float, beta: float, eps: float) -> float:

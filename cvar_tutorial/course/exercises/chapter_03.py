@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import Array
-from ..checking import Answer, Behaviour, Exercise, numbers, require
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _MASS = (4 * np.eye(3) + np.eye(3, k=1) + np.eye(3, k=-1)) / 24
 

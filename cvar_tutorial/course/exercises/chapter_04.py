@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from ...checks import Array
-from ...problem import Problem
+from ...problems.base import Problem
 from ...risk import smooth_plus, threshold
-from ..checking import Exercise
-from ..examples import depot_problem
+from ..examples.depot import depot_problem
+from .checking import Exercise
 
 _ROWS = np.random.default_rng(0).standard_normal((6, 2)) + 1
 

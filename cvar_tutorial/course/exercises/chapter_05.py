@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import quad
 
-from ..checking import Exercise
+from .checking import Exercise
 
 _ROWS = np.random.default_rng(0).standard_normal((6, 2)) + 1
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...checks import Array
-from ..checking import Answer, Behaviour, Exercise, numbers, require
-from ..models import fin
+from ..examples.fin import fin
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _SNAPSHOTS = np.random.default_rng(0).standard_normal((8, 4))[3:]
 

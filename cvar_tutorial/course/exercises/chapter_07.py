@@ -4,7 +4,7 @@ import numpy as np
 
 from ...checks import Array
 from ...risk import value_at_risk
-from ..checking import Exercise
+from .checking import Exercise
 
 _ROWS = np.random.default_rng(0).standard_normal((6, 2)) + 1
 _SLOPES = np.array([0, 1, 1, 0.5, 0, 1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checking import Exercise
+from .checking import Exercise
 
 EXERCISES = {
     "8.1": Exercise(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import Array
-from ..checking import Exercise
+from .checking import Exercise
 
 _GRADIENTS = np.random.default_rng(0).standard_normal((8, 3)) + 1
 _EDGE = np.array([0, 2, 0.5, 0, 0, 1, 3, 0])

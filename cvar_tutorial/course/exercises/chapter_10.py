@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import Array
-from ..checking import Exercise
+from .checking import Exercise
 
 _LOSSES = np.array([1.0, 2, 3, 10])
 _APPROX = np.arange(10.0)

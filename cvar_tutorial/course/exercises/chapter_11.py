@@ -4,7 +4,7 @@ import numpy as np
 
 from ...checks import Array
 from ...risk import cvar, value_at_risk
-from ..checking import Answer, Behaviour, Exercise, numbers, require
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _ORDERS = np.array([1.0, 2.0])
 _DEMANDS = np.array([[0.5, 3.0], [2.0, 1.0], [0.2, 0.4]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import Array
 from ...risk import cvar
-from ..checking import Answer, Behaviour, Exercise, numbers, require
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _WORST = np.array([7.0, 2.0, 11.0, 3.0, 5.0, 4.0])
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...checks import Array
-from ..checking import Answer, Behaviour, Exercise, numbers, require
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _rng = np.random.default_rng(13)
 _ROOTS = _rng.standard_normal((3, 4, 6))

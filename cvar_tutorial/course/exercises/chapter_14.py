@@ -11,9 +11,12 @@ import numpy as np
 
 from ...checks import Array
 from ...risk import smooth_plus, smoothed_cvar
-from .. import by_hand as ours
-from ..checking import Answer, Behaviour, Exercise, numbers, require
-from ..models import Judge, Model, fin, rod
+from .. import numpy_algorithms as ours
+from ..examples.dense_model import Model
+from ..examples.fin import fin
+from ..examples.rod import rod
+from ..examples.validation import ValidationSample
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 _ROD, _FIN = rod(16), fin(6)
 _TERMS = np.random.default_rng(0).standard_normal((40, 3)) * [2, 1, 1]
@@ -194,8 +197,8 @@ def _loses_nothing(screen: Answer) -> None:
 
 
 @cache
-def _judge(beta: float) -> Judge:
-    return Judge(_FIN, beta, size=60_000)
+def _judge(beta: float) -> ValidationSample:
+    return ValidationSample(_FIN, beta, size=60_000)
 
 
 def _optimises(algorithm: Answer, beta: float, budget: int, allowed: float) -> None:

@@ -7,17 +7,17 @@ from matplotlib.figure import Figure
 
 from ...checks import Array
 from ...heat.coefficients import COEFFICIENTS
-from ...heat.reference import Quadrature, stand_in_for
-from ...heat.standin import tensor_grid
+from ...heat.interpolant import tensor_grid
+from ...heat.reference import Quadrature, interpolant_for
 from ...pde.basis import pod
 from ...pde.problem import build_rom
 from ...pde.rom import ReducedModel
+from ...plotting import ACCENT, GREY, INK, NAMES, PALE, heat_map, log_axes, panels, unit_square
 from ...risk import cvar
 from ...study.plan import KAPPAS
 from ...study.runner import heat_problem
-from ..explorer import BETA, KAPPA, Control, explorer
-from ..style import ACCENT, GREY, INK, NAMES, PALE, heat_map, log_axes, panels, unit_square
-from ..tables import LEVELS, tabulated
+from ..results.variances import LEVELS, tabulated
+from ..widgets.explorer import BETA, KAPPA, Control, explorer
 
 _XI = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
 TRAINING = tensor_grid(np.linspace(0, 1, 15) ** 2, 2)
@@ -27,7 +27,7 @@ BASIS_SIZE = Control("basis size", range(1, 13), 3)
 @cache
 def quadrature(kappa: str) -> Quadrature:
     """A rule fine enough to draw with, on the verified stand-in."""
-    return Quadrature(stand_in_for(heat_problem(kappa)), panels=40)
+    return Quadrature(interpolant_for(heat_problem(kappa)), panels=40)
 
 
 @cache

@@ -10,19 +10,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...heat.reference import stand_in_for
-from ...minimize import METHODS
-from ...optimize import iterate
-from ...problem import Problem
-from ...run import Budget, Stop
-from ...sampling import Setup
+from ...algorithms.iteration import iterate
+from ...algorithms.minimize import METHODS
+from ...algorithms.sampling import Setup
+from ...heat.reference import interpolant_for
+from ...plotting import COLOURS, NAMES, log_axes, panels
+from ...problems.base import Problem
+from ...problems.budget import Budget, Stop
 from ...study.plan import ALGORITHMS, KAPPAS, Case
 from ...study.runner import heat_problem
 from ...study.summary import quadrature_optimum
-from ..explorer import KAPPA, Control, explorer, preview, report
-from ..stored import Curves, stored
-from ..style import COLOURS, NAMES, log_axes, panels
-from ..tables import LEVELS, WIDTHS, tabulated
+from ..results.explorer_runs import Curves, stored
+from ..results.variances import LEVELS, WIDTHS, tabulated
+from ..widgets.explorer import KAPPA, Control, explorer, preview, report
 
 LIVE_BUDGET = 10_000
 BETA = Control("β", LEVELS[:-3], 0.99)
@@ -124,7 +124,7 @@ def _name_curves(ax: Axes) -> None:
 @stored(BETA.values, EPS.values, KAPPAS, ALGORITHMS, budget=LIVE_BUDGET)
 def race_runs(beta: float, eps: float, kappa: str, method: str, budget: int) -> Curves:
     case = Case(kappa, beta, method, 0, budget, eps=eps)
-    return _curves(list(_steps(stand_in_for(heat_problem(kappa)), case)))
+    return _curves(list(_steps(interpolant_for(heat_problem(kappa)), case)))
 
 
 def run_live(beta: float, eps: float, kappa: str) -> Figure:

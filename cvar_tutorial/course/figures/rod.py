@@ -1,17 +1,18 @@
 """Chapters 03, 06, 07 and 14: the rod's finite elements, its reduced model, and a race on it."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ...checks import Array
-from .. import by_hand
-from ..explorer import Control, explorer
-from ..models import Judge, Model, rod, stiffness
-from ..style import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
+from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
+from .. import numpy_algorithms
+from ..examples.dense_model import Model, stiffness
+from ..examples.rod import rod
+from ..examples.validation import ValidationSample
+from ..widgets.explorer import Control, explorer
 from .tails import POINTER
 
 ROD = rod()
@@ -132,38 +133,9 @@ def ball() -> Figure:
     return figure
 
 
-@cache
-def _modes() -> Array:
-    snapshots = by_hand.solve(ROD, HEATING, ROD.sample(np.random.default_rng(0), 40))[1]
-    return np.linalg.svd(snapshots.T, full_matrices=False)[0]
-
-
-@explorer(size=Control("basis size", range(1, 8), 6), beta=Control("β", (0.8, 0.9, 0.95), 0.9))
-def error_bars(size: int, beta: float) -> Figure:
-    """Sixty rods in order of their reduced loss, each with its error bar and its true loss. Those
-    whose bar reaches the cut-off are accepted, and they include every rod of the true tail.
-    """
-    figure, ax = panels(f"Screening 60 rods with {size} modes: z = 4, β = {beta:g}", columns=1)
-    xi = ROD.sample(np.random.default_rng(1), 60)
-    approx, bound, _ = by_hand.certify(ROD, HEATING, _modes()[:, :size], xi)
-    accepted, cut = by_hand.screen(approx, bound, beta, 1e-4)
-    losses, rank = by_hand.solve(ROD, HEATING, xi)[0], approx.argsort().argsort() + 1
-    tail = by_hand.screen(losses, 0 * losses, beta, 1e-4)[0]
-    groups = [(~accepted, PALE, "rejected"), (accepted, COLOURS["importance"], "accepted")]
-    for rows, colour, name in groups:
-        ends = (approx - bound)[rows] - 0.004, (approx + bound)[rows] + 0.004
-        ax.vlines(rank[rows], *ends, color=colour, lw=5, label=f"{rows.sum()} {name}")
-    ax.plot(rank[~tail], losses[~tail], ".", color=INK, ms=3, label="true loss")
-    ax.plot(rank[tail], losses[tail], "x", color=INK, ms=7, label="true loss, in the tail")
-    ax.axhline(cut, color=INK, ls="--", lw=1)
-    ax.annotate("cut-off", (14.5, cut), (14.5, 0.4), ha="center", arrowprops=POINTER)
-    ax.set(xlim=(0, 61), ylim=(-0.1, 0.55), xlabel="rod, in order of reduced loss", ylabel="loss")
-    ax.text(59.2, 0.51, f"{losses.max():.2f} ↑", ha="right")
-    ax.legend(loc="upper left", ncols=4)
-    return figure
-
-
-Algorithm = Callable[[Model, float, float, int, np.random.Generator], by_hand.History | None]
+Algorithm = Callable[
+    [Model, float, float, int, np.random.Generator], numpy_algorithms.History | None
+]
 
 
 def race(
@@ -173,8 +145,11 @@ def race(
     solves spent. An algorithm that is not written yet is replaced by the course's own.
     """
     figure, axes = panels(f"Five runs of each: β = {beta:g}, step {step:g}")
-    judge = Judge(model, beta, size=500_000 // len(model.b))
-    entries = [("plain", first, by_hand.algorithm_1), ("importance", second, by_hand.algorithm_2)]
+    judge = ValidationSample(model, beta, size=500_000 // len(model.b))
+    entries = [
+        ("plain", first, numpy_algorithms.algorithm_1),
+        ("importance", second, numpy_algorithms.algorithm_2),
+    ]
     for ax, (method, theirs, ours) in zip(axes, entries, strict=True):
         finals = []
         for seed in range(5):

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from ...checks import Array
 from ...pde.problem import build_rom
+from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
 from ...risk import cvar, value_at_risk
-from .. import heat_sink as sink
-from ..explorer import Control, explorer
-from ..style import ACCENT, GREY, INK, PALE, log_axes, panels
+from ..examples import heat_sink as sink
+from ..widgets.explorer import Control, explorer
 
 DRAWS = 2048
 LEVEL = Control("β", (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99), 0.95)

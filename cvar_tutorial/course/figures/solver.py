@@ -7,16 +7,22 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
-from ...beyond.solve import solve
-from ...beyond.solve.result import Result
 from ...checks import Array
+from ...plotting import COLOURS, GREY, INK, NAMES, PALE, label_curve, log_axes, panels
 from ...risk import value_at_risk
-from ...study.summary import shipped
-from .. import everyday
-from ..everyday import DEMAND, newsvendor_cvar, newsvendor_optimum, order_loss, sensor_cvar
-from ..explorer import Control, explorer
-from ..stored import Curves, stored
-from ..style import COLOURS, GREY, INK, NAMES, PALE, label_curve, log_axes, panels
+from ...solver import solve
+from ...solver.result import Result
+from ..examples.newsvendor import (
+    DEMAND,
+    newsvendor_cvar,
+    newsvendor_optimum,
+    newsvendor_problem,
+    order_loss,
+)
+from ..examples.sensor import TRUE_LINE, sensor_cvar, sensor_problem
+from ..results.explorer_runs import Curves, stored
+from ..results.loading import shipped
+from ..widgets.explorer import Control, explorer
 from .descent import history_of, quietly
 
 BUDGET = Control("budget", (300, 1000, 3000, 10_000, 30_000, 100_000), 10_000)
@@ -32,7 +38,7 @@ OURS = COLOURS["solve"]
 @stored(BUDGET.values, POINTS.values, budget=50)
 def verdict_runs(solves: int, points: str, budget: int) -> Curves:
     """Here a row is a whole run, and `budget` is the number of seeds."""
-    problem, rows = everyday.newsvendor_problem(points == "Sobol"), []
+    problem, rows = newsvendor_problem(points == "Sobol"), []
     least = newsvendor_cvar(newsvendor_optimum(0.95), 0.95)
     for seed in range(budget):
         result = quietly(solve, problem, 0.95, budget=solves, seed=seed)
@@ -77,13 +83,13 @@ def verdicts(budget: int, points: str) -> Figure:
 @stored(STEP.values, range(3), budget=100_000)
 def sensor_runs(step: float, seed: int, budget: int) -> Curves:
     options = dict(method="plain", step=step, budget=budget, seed=seed)
-    history = history_of(everyday.sensor_problem(), 0.9, **options)
+    history = history_of(sensor_problem(), 0.9, **options)
     return dict(z=history.z, solves=history.solves)
 
 
 @cache
 def _sensor_solution() -> Result:
-    return quietly(solve, everyday.sensor_problem(), 0.9, budget=100_000)
+    return quietly(solve, sensor_problem(), 0.9, budget=100_000)
 
 
 @explorer(step=STEP)
@@ -92,8 +98,8 @@ def false_convergence(step: float) -> Figure:
     wrong line, with over twice the least CVaR, while ct.solve finds the right one."""
     title = f"The sensor, β = 0.9, step α = {step:g}: {sensor_runs.origin(step)} runs"
     figure, (left, right) = panels(title)
-    least, ends = sensor_cvar(everyday.TRUE_LINE, 0.9), np.array([90.0, 310.0])
-    left.plot(*everyday.sensor_problem().sample(np.random.default_rng(0), 300).T, ".", color=PALE)
+    least, ends = sensor_cvar(TRUE_LINE, 0.9), np.array([90.0, 310.0])
+    left.plot(*sensor_problem().sample(np.random.default_rng(0), 300).T, ".", color=PALE)
     ours = _sensor_solution().history
     runs = [(sensor_runs(step, seed), COLOURS["plain"]) for seed in range(3)]
     for run, colour in [*runs, (dict(z=ours.z, solves=ours.solves), OURS)]:

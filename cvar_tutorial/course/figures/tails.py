@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from ...checks import Array
+from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
 from ...risk import cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
-from ..explorer import BETA, Control, explorer
-from ..style import ACCENT, GREY, INK, PALE, log_axes, panels
+from ..widgets.explorer import BETA, Control, explorer
 
 _NORMAL = ndtri((np.arange(20_000) + 0.5) / 20_000)
 _SKEWED = np.exp(0.7 * _NORMAL)

@@ -1,0 +1,1 @@
+"""Three samplers that are not in the paper. Chapter 10 derives them."""

@@ -1,0 +1,1 @@
+"""The example problems of the course, one in each file."""

@@ -1,0 +1,1 @@
+"""Results of long computations, stored in data/, with their statistics and tables."""

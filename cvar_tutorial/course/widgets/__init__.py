@@ -1,0 +1,1 @@
+"""The explorer: sliders above a figure, its background drawing and its JavaScript."""

@@ -1,0 +1,13 @@
+"""Words that stand in for a picture, for readers who cannot see it."""
+
+from matplotlib.figure import Figure
+
+
+def describe(figure: Figure, summary: str = "") -> str:
+    """The title, then the summary, or the figure's label, or else what its panels are called."""
+    panels = (
+        ax.get_title() or " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()]))
+        for ax in figure.axes
+    )
+    rest = summary or str(figure.get_label()) or "; ".join(dict.fromkeys(filter(None, panels)))
+    return " ".join(". ".join(filter(None, [figure.get_suptitle(), rest])).split())

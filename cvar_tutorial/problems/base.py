@@ -1,0 +1,144 @@
+"""What the optimisers need of a problem."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array, Mask
+from .budget import Budget
+from .constraints import Polyhedron
+from .inner_product import Metric
+from .inputs import Inputs, inputs_from
+
+
+@dataclass
+class Evaluation:
+    """The full model on one batch. Gradients are asked for later, once the tail is known.
+
+    Under on_failure="skip", and only then, the loss or gradient of a failed sample is NaN.
+    """
+
+    losses: Array
+    gradients: Callable[[Mask], Array]
+    snapshots: Callable[[], Any] = lambda: None  #: whatever the problem's `Modeller` learns from
+
+
+@dataclass
+class Feedback:
+    """What one iteration can tell the surrogate of the next."""
+
+    xi: Array  #: the samples given to the full model
+    evaluation: Evaluation
+    active: Mask  #: which of them had g' > 0
+    rejected: Array  #: some draws that were turned away
+    rescale_error: float  #: below 1 asks for smaller error bars, above 1 allows larger ones
+
+
+class Surrogate(Protocol):
+    """A cheap model of the loss at one control z."""
+
+    @property
+    def size(self) -> int: ...
+
+    def predict(self, xi: Array) -> tuple[Array, Array]:
+        """Approximate losses and bounds with |loss - approx| <= bound, equation (13)."""
+
+    def gradients(self, xi: Array) -> Array:
+        """Approximate gradients. They need no bound."""
+
+
+#: Gives the surrogate for a new control, and pays for any full solves that takes.
+Modeller = Callable[[Array, Feedback, Budget], Surrogate]
+
+
+class Problem(ABC):
+    """A loss f(z, xi) with control z and random input xi. Arrays hold one sample a row."""
+
+    z0: Array
+    inputs: Inputs | None = None  #: a subclass without them overrides `sample`
+    metric: Metric | None = None  #: None is the Euclidean inner product
+    polyhedron: Polyhedron | None = None
+    certified = False  #: the surrogate's bound is proved, so rejected draws need no audit
+    is_plate = False  #: the paper's problem, which its step size was chosen for
+    failures = 0  #: evaluations that gave no result and were left out
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Independent draws of xi from its density rho, shape (size, d)."""
+        if self.inputs is None:
+            raise NotImplementedError(f"{type(self).__name__} must define sample")
+        return self.inputs.sample(rng, size)
+
+    @abstractmethod
+    def losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
+        """f(z, xi), shape (M,)."""
+
+    @abstractmethod
+    def gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
+        """The gradient of f in z, in the inner product of `inner`, shape (M, n)."""
+
+    @abstractmethod
+    def modeller(self, *, gradients: bool, recycle: bool) -> Modeller:
+        """A source of surrogates for one run, or a ValueError that says what is missing."""
+
+    def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:
+        """`eager` hints that most gradients will be wanted, for problems that can share work."""
+        return Evaluation(self.losses(z, xi), lambda rows: self.gradients(z, xi[rows]))
+
+    def project(self, z: Array) -> Array:
+        """The admissible control nearest to z."""
+        return self.polyhedron.project(z, self.metric) if self.polyhedron else z
+
+    def inner(self, a: Array, b: Array) -> Array:
+        """The inner product of controls, row by row."""
+        return np.einsum("...i,...i", a @ self.metric.matrix if self.metric else a, b)
+
+    def norm(self, z: ArrayLike) -> Any:
+        """The norm of a control, or of each row of an array of controls."""
+        z = checks.finite("z", z)
+        if z.shape[-1:] != self.z0.shape:
+            raise ValueError(f"z must have {len(self.z0)} entries a row, got shape {z.shape}")
+        return np.sqrt(self.inner(z, z))
+
+    def screening_pays(self, draws: int) -> bool:
+        """Whether a surrogate exists and would save time on a sample of this size."""
+        return False
+
+    def for_run(self, jobs: int) -> "Problem":
+        """The problem as one run uses it, after any checks that call the user's functions."""
+        if jobs != 1:
+            message = f"jobs={jobs} is ignored: only a CustomProblem is spread over workers"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return self
+
+    def _describe(
+        self,
+        *,
+        z0: ArrayLike,
+        sample: Any,
+        scenarios: Any = None,
+        probabilities: Any = None,
+        inner: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+    ) -> None:
+        """Check and keep the arguments that all kinds of problem take in the same forms."""
+        self.z0 = checks.vector("z0", z0).copy()
+        self.inputs = inputs_from(sample, scenarios, probabilities)
+        if inner is not None:
+            self.metric = Metric.checked(inner, len(self.z0))
+        if bounds is not None or constraints:
+            self.polyhedron = Polyhedron(bounds, constraints, self.z0)
+
+
+def checked(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"problem must be a CustomProblem, an AffineProblem or a HeatProblem, got {problem!r}"
+        )
+    return problem

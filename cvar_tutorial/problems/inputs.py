@@ -1,0 +1,102 @@
+"""The random input xi, given as a function, as scipy.stats distributions, or as a table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+
+
+@dataclass
+class Drawn:
+    """Only known through draws."""
+
+    function: Callable[[np.random.Generator, int], Any]
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        xi = checks.finite("the result of sample", self.function(rng, size))
+        if xi.ndim != 2 or len(xi) != size:
+            raise ValueError(f"the result of sample must have shape ({size}, d), got {xi.shape}")
+        return xi
+
+
+class Independent:
+    """One distribution for each column. Any points in the unit cube can be turned into draws."""
+
+    def __init__(self, distributions: Sequence[Any]) -> None:
+        self.dimension, self.bounded = 0, True
+        self._columns: dict[Any, list[list[int]]] = {}  # [norm()] * 50 then takes one call
+        for i, each in enumerate(distributions):
+            quantile: Any = getattr(each, "ppf", None) or getattr(each, "icdf", None)
+            try:
+                width = checks.vector("its median", quantile(0.5)).size
+            except (TypeError, ValueError) as error:
+                raise ValueError(
+                    f"sample[{i}] must be a scipy.stats distribution of one variable with valid "
+                    f"parameters, such as gamma(3), got {each!r}"
+                ) from error
+            columns = list(range(self.dimension, self.dimension + width))
+            self._columns.setdefault(quantile, []).append(columns)
+            self.dimension += width
+            self.bounded &= bool(np.isfinite([quantile(0.0), quantile(1.0)]).all())
+
+    def from_unit(self, points: Array) -> Array:
+        xi = np.empty_like(points)
+        for quantile, columns in self._columns.items():
+            xi[:, columns] = quantile(points[:, columns])
+        return checks.finite("the result of sample", xi)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.from_unit(np.maximum(rng.random((size, self.dimension)), 2.0**-54))
+
+
+class Table:
+    """Finitely many scenarios, one a row. Those of probability zero are left out."""
+
+    def __init__(self, scenarios: Any, probabilities: Any) -> None:
+        for column, kind in scenarios.dtypes.items() if hasattr(scenarios, "columns") else ():
+            if kind.kind not in "biuf":
+                raise ValueError(f"scenarios must hold numbers, but column {column!r} is {kind}")
+        rows = checks.finite("scenarios", scenarios)
+        if rows.ndim not in (1, 2) or not rows.size:
+            raise ValueError(f"scenarios must have shape (M, d), one a row, got {rows.shape}")
+        if hasattr(scenarios, "iloc") and hasattr(probabilities, "iloc"):
+            ours, theirs = scenarios.index, probabilities.index
+            if ours.is_unique and len(ours) == len(theirs) and ours.isin(theirs).all():
+                probabilities = probabilities.loc[ours]  # the same labels, in whatever order
+        mass = checks.weights("probabilities", probabilities, len(rows), "scenarios")
+        self.rows = rows.reshape(len(rows), -1)[mass > 0]
+        self.probabilities = mass[mass > 0] / mass.sum()
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.rows[rng.choice(len(self.rows), size, p=self.probabilities)]
+
+
+Inputs = Drawn | Independent | Table
+
+
+def inputs_from(sample: Any, scenarios: Any, probabilities: Any) -> Inputs:
+    if (sample is None) == (scenarios is None):
+        given = "neither" if sample is None else "both"
+        raise ValueError(f"give exactly one of sample and scenarios, got {given}")
+    if scenarios is not None:
+        return Table(scenarios, probabilities)
+    if probabilities is not None:
+        raise ValueError("probabilities belong to scenarios; they cannot be combined with sample")
+    if getattr(sample, "__name__", "") == "rvs":
+        sample = getattr(sample, "__self__", sample)
+    if hasattr(sample, "ppf") or hasattr(sample, "icdf"):
+        return Independent([sample])
+    if isinstance(sample, list | tuple) and sample:
+        return Independent(sample)
+    if hasattr(sample, "rvs"):  # a joint distribution, such as multivariate_normal
+        return Drawn(lambda rng, size: sample.rvs(size=size, random_state=rng).reshape(size, -1))
+    if not callable(sample):
+        raise ValueError(
+            "sample must be a function (rng, M) -> (M, d) or a list of scipy.stats distributions, "
+            f"got {type(sample).__name__}. A table goes in scenarios"
+        )
+    return Drawn(sample)

@@ -1,0 +1,61 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """One row for each verdict on the way. The last three columns are cumulative."""
+
+    z: Array
+    objective: Array
+    interval: Array  #: (low, high) in each row
+    gap: Array
+    threshold: Array
+    sample_size: Array  #: N, the draws that the objective was measured on
+    working_size: Array  #: those of them that a step had to solve
+    eps: Array
+    evaluations: Array
+    solves: Array
+    seconds: Array
+
+    def __len__(self) -> int:
+        return len(self.solves)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best control found, and how far to trust it. Print it for the verdict in words.
+
+    `status` is "converged", "budget", "memory", "stalled", "unbounded", "interrupted", "stopped"
+    (by the callback), "failed" (on an exception) or, inside a callback, "running".
+    """
+
+    z: Array
+    objective: float  #: CVaR at z, or the mixture or smoothed CVaR that was asked for
+    interval: tuple[float, float]  #: holds the true objective at z, 95 times in 100
+    gap: float  #: a cautious estimate of how far that is above the least possible
+    tolerance: float  #: the gap that was asked for, tol |objective| + atol
+    threshold: float  #: VaR at z
+    status: str
+    message: str
+    failures: int  #: evaluations left out under on_failure="skip"
+    history: Progress
+    _summary: str = field(repr=False)
+    _state: Any = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    def __repr__(self) -> str:
+        return f"{self.message}\n{self._summary}"
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the objective, its interval and the gap, against solves."""
+        from .plot import progress  # keeps matplotlib out of `import`
+
+        return progress(self)

@@ -1,0 +1,209 @@
+"""What holds for every chapter as a document, and for its exercises."""
+
+import re
+import subprocess
+import sys
+from typing import NamedTuple
+
+import nbformat
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import cvar_tutorial as ct
+from cvar_tutorial.course import numpy_algorithms
+from cvar_tutorial.course.chapters import WIDGET_VIEW, chapters
+from cvar_tutorial.course.exercises import EXERCISES
+from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
+
+BOOKS = {path.name: nbformat.read(path, 4) for path in chapters()}
+SOLUTION = r"Show the solution</summary>.*?```python\n(.*?)```"
+every_chapter = pytest.mark.parametrize("name", BOOKS)
+
+
+def prose(name):
+    return "\n\n".join(cell.source for cell in BOOKS[name].cells if cell.cell_type == "markdown")
+
+
+class Posed(NamedTuple):
+    """An exercise as its chapter poses it."""
+
+    question: str
+    function: str
+    stub: str
+    folded: str
+    source: str  #: the chapter's solutions up to this one, which may call the earlier ones
+
+    @property
+    def solution(self):
+        return define(self.function, self.source)
+
+
+def exercises():
+    for book in BOOKS.values():
+        source = ""
+        for before, cell, after in zip(book.cells, book.cells[1:], book.cells[2:], strict=False):
+            call = re.search(r'check\("(.+)", (\w+)\)', cell.source)
+            if cell.cell_type == "code" and call:
+                source += re.search(SOLUTION, after.source, re.S)[1]
+                yield call[1], Posed(before.source, call[2], cell.source, after.source, source)
+
+
+FOUND = dict(exercises())
+
+
+def define(function, source):
+    namespace = {"np": np, "ct": ct, "by_hand": numpy_algorithms, "check": lambda *_: None}
+    exec(source, namespace)
+    return namespace[function]
+
+
+def test_chapters_are_numbered_without_a_gap_and_every_key_is_posed():
+    assert [int(name[:2]) for name in BOOKS] == list(range(len(BOOKS)))
+    assert set(FOUND) == set(EXERCISES) >= {f"{c}.{n}" for c in range(1, 15) for n in (1, 2)}
+
+
+@pytest.mark.parametrize("name", list(BOOKS)[1:])
+def test_an_exercise_is_a_warm_up_or_has_a_hint_and_not_all_are_warm_ups(name):
+    posed = {n: p for n, p in FOUND.items() if n.startswith(f"{int(name[:2])}.")}
+    hinted = [n for n, p in posed.items() if f"**{n} (warm-up)**" not in p.question]
+    assert len(posed) >= 2 and hinted
+    for number in hinted:
+        assert f"**{number}**" in posed[number].question
+        folds = re.findall(r"<details>\s*<summary>(.*?)</summary>", posed[number].folded)
+        assert folds[:2] == ["Show a hint", "Show the solution"], number
+
+
+@pytest.mark.parametrize("number", EXERCISES)
+def test_the_solution_passes_and_wrong_answers_do_not(number):
+    exercise, posed = EXERCISES[number], FOUND[number]
+    solution = posed.solution
+    assert exercise.verdict(solution) == "✓ Correct."
+    assert exercise.verdict(define(posed.function, posed.stub)).startswith("… Not answered")
+    for wrong in (lambda *a: "text", lambda *a: np.nan, lambda: 0):
+        assert exercise.verdict(wrong).startswith("✗")
+    if isinstance(exercise, Behaviour):
+        assert exercise.mistakes, "show that the trial can fail"
+    else:
+        assert exercise.verdict(lambda *a: 1.01 * np.array(solution(*a))).startswith("✗")
+    for diagnosis, mistake in exercise.mistakes.items():
+        verdict = exercise.verdict(mistake)
+        assert verdict.startswith("✗") and diagnosis in verdict
+
+
+@pytest.mark.parametrize(
+    ("number", "old", "new", "words"),
+    [
+        ("1.2", ">= beta", "> beta", "≥, not >"),
+        ("1.2", "(1 - p) ** 2", "1 - 2 * p", "double failure"),
+        ("2.1", "np.clip(x / eps + 0.5, 0, 1)", "min(max(x / eps + 0.5, 0), 1)", "np.where"),
+        ("2.1", "u = ", "u = 0 if x < -eps / 2 else ", "np.where"),
+        ("4.2", "ddof=1", "ddof=0", "M − 1"),
+        ("4.2", "size, 2 * size", "size, None", "cap is missing"),
+        ("4.2", "size, 2 * size", "2, 2 * size", "can shrink"),
+        ("7.1", "w * slopes @ gradients / (", "slopes @ gradients / slopes.sum()  # ", "✓"),
+        ("7.2", ">=", ">", "loses the atom"),
+        ("7.2", "ct.value_at_risk", "np.quantile", "interpolates"),
+        ("14.4", "- threshold(losses, w,", "- threshold(losses, 1,", "pool identity"),
+        ("14.8", "np.linalg.solve(np.linalg.cholesky(K), pieces)", "pieces", "dual norm"),
+        (
+            "14.8",
+            "miss * delta",
+            "np.sum(c @ (basis.T @ model.C @ basis) * c, 1) ** 0.5 * delta",
+            "target",
+        ),
+        ("14.10", "1.0, beta, eps) - eps / 2", "1.0, beta, eps)", "margin"),
+        ("14.2", "np.linalg.solve(model.E, model.B.T @ adjoints.T).T", "adjoints @ model.B", "E⁻¹"),
+        (
+            "14.11",
+            "screen(approx, bound, beta, 1e-4)",
+            "screen(approx, 0 * bound, beta, 1e-4)",
+            "error bars",
+        ),
+        ("14.11", "pool[accepted][:size]", "pool[np.argsort(-approx)[:size]]", "biased"),
+        ("14.11", "[:size], accepted.mean()", "[:size], 1 - beta", "accepted share"),
+        ("14.11", "accepted.mean(), solves + cost", "accepted.mean(), solves", "greedy solves"),
+    ],
+)
+def test_a_small_change_to_a_solution_gets_its_own_verdict(number, old, new, words):
+    posed = FOUND[number]
+    assert old in posed.source
+    assert words in EXERCISES[number].verdict(
+        define(posed.function, posed.source.replace(old, new))
+    )
+
+
+def test_a_behaviour_accepts_any_right_answer_and_names_each_kind_of_wrong():
+    def trial(root):
+        x = np.array([4.0, 9.0])
+        require(np.isclose(numbers(root(x), (2,)) ** 2, x), "Its square is not x.")
+
+    verdict = Behaviour(trial, "Try np.sqrt.", {}).verdict
+    for right in (np.sqrt, lambda x: -(x**0.5), lambda x: np.sqrt(x, out=x)):
+        assert verdict(right) == "✓ Correct."
+    assert verdict(lambda x: x / 2) == "✗ Its square is not x."
+    assert "shape (2,), not ()" in verdict(lambda x: 2.0)
+    assert "finite" in verdict(lambda x: x * np.nan)
+    assert "np.where" in verdict(lambda x: x if x > 0 else -x)
+    assert verdict(lambda x: x.root()).endswith("Try np.sqrt.")
+
+
+@every_chapter
+def test_saved_outputs_are_clean(name):
+    nbformat.validate(BOOKS[name])
+    outputs = [output for cell in BOOKS[name].cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    for output in outputs:
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        assert WIDGET_VIEW not in output.get("data", {})
+    assert (ROOT / "notebooks" / name).stat().st_size < 1e6
+
+
+@every_chapter
+def test_explorers_lie_between_a_prediction_and_an_explanation(name):
+    cells = BOOKS[name].cells
+    for i, cell in enumerate(cells):
+        if cell.cell_type == "code" and "explore(" in cell.source:
+            assert any("**Predict.**" in earlier.source for earlier in cells[max(i - 2, 0) : i])
+            assert "**What to notice.**" in cells[i + 1].source
+
+
+@every_chapter
+def test_links_lead_to_chapters_and_to_both_neighbours(name):
+    targets = set(
+        re.findall(r"\]\((?!https://)([^)]+)\)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name)))
+    )
+    names, i = list(BOOKS), list(BOOKS).index(name)
+    assert set(names[max(i - 1, 0) : i + 2]) - {name} <= targets <= set(names)
+
+
+@every_chapter
+def test_mathematics_keeps_to_what_github_renders(name):
+    """GitHub bans some macros, and its Markdown eats a backslash before punctuation."""
+    text = prose(name)
+    for formula in re.findall(r"\$\$?([^$]+)\$\$?", text):
+        assert not re.search(
+            r"\\(operatorname|newcommand|tag|label|begin|[^a-zA-Z ])|[*<>|]", formula
+        ), formula
+    assert not re.search(r"(?<!\n\n)^\$\$.+|\$\$\n(?!\n)", text, re.MULTILINE)
+
+
+def test_the_first_cell_explains_a_missing_install(tmp_path):
+    first = next(c.source for c in BOOKS["00_start_here.ipynb"].cells if c.cell_type == "code")
+    bare = subprocess.run([sys.executable, "-IS", "-c", first], capture_output=True, cwd=tmp_path)
+    assert bare.returncode and b"make lab" in bare.stderr
+
+
+def test_the_map_gives_each_chapter_its_own_time_and_offers_14_after_08():
+    rows = re.findall(r"^\| \[.+\]\((.+)\) \|.+\| (\d+) \|$", prose("00_start_here.ipynb"), re.M)
+    assert sorted(dict(rows)) == list(BOOKS)[1:] and [n[:2] for n, _ in rows[7:9]] == ["08", "14"]
+    for name, minutes in rows:
+        said = re.search(r"\(about (\d+|an hour|three hours)", prose(name))[1]
+        assert {"an hour": "60", "three hours": "180"}.get(said, said) == minutes, name
+
+
+def test_the_lesson_plans_cover_every_chapter_with_exercises_that_exist():
+    plans = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    set_work = set(re.findall(r"\b[1-9]\d*\.\d+\b", plans))
+    assert set_work <= set(EXERCISES)
+    assert {int(number.split(".")[0]) for number in set_work} == set(range(1, len(BOOKS)))
