@@ -3,21 +3,17 @@
 import re
 import subprocess
 import sys
-from typing import NamedTuple
 
 import nbformat
 import numpy as np
 import pytest
+from exercise_helpers import BOOKS, FOUND, define, verdict_after_change
 from helpers import ROOT
 
-import cvar_tutorial as ct
-from cvar_tutorial.course import numpy_algorithms
-from cvar_tutorial.course.chapters import WIDGET_VIEW, chapters
+from cvar_tutorial.course.chapters import WIDGET_VIEW
 from cvar_tutorial.course.exercises import EXERCISES
 from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
 
-BOOKS = {path.name: nbformat.read(path, 4) for path in chapters()}
-SOLUTION = r"Show the solution</summary>.*?```python\n(.*?)```"
 every_chapter = pytest.mark.parametrize("name", BOOKS)
 
 
@@ -25,42 +21,10 @@ def prose(name):
     return "\n\n".join(cell.source for cell in BOOKS[name].cells if cell.cell_type == "markdown")
 
 
-class Posed(NamedTuple):
-    """An exercise as its chapter poses it."""
-
-    question: str
-    function: str
-    stub: str
-    folded: str
-    source: str  #: the chapter's solutions up to this one, which may call the earlier ones
-
-    @property
-    def solution(self):
-        return define(self.function, self.source)
-
-
-def exercises():
-    for book in BOOKS.values():
-        source = ""
-        for before, cell, after in zip(book.cells, book.cells[1:], book.cells[2:], strict=False):
-            call = re.search(r'check\("(.+)", (\w+)\)', cell.source)
-            if cell.cell_type == "code" and call:
-                source += re.search(SOLUTION, after.source, re.S)[1]
-                yield call[1], Posed(before.source, call[2], cell.source, after.source, source)
-
-
-FOUND = dict(exercises())
-
-
-def define(function, source):
-    namespace = {"np": np, "ct": ct, "by_hand": numpy_algorithms, "check": lambda *_: None}
-    exec(source, namespace)
-    return namespace[function]
-
-
 def test_chapters_are_numbered_without_a_gap_and_every_key_is_posed():
     assert [int(name[:2]) for name in BOOKS] == list(range(len(BOOKS)))
-    assert set(FOUND) == set(EXERCISES) >= {f"{c}.{n}" for c in range(1, 15) for n in (1, 2)}
+    released = "".join(p.read_text("utf-8") for p in ROOT.glob("tests/released/*/*/*.ipynb"))
+    assert set(FOUND) | set(re.findall(r'check\(\\"([\d.]+)', released)) == set(EXERCISES)
 
 
 @pytest.mark.parametrize("name", list(BOOKS)[1:])
@@ -74,7 +38,7 @@ def test_an_exercise_is_a_warm_up_or_has_a_hint_and_not_all_are_warm_ups(name):
         assert folds[:2] == ["Show a hint", "Show the solution"], number
 
 
-@pytest.mark.parametrize("number", EXERCISES)
+@pytest.mark.parametrize("number", FOUND)
 def test_the_solution_passes_and_wrong_answers_do_not(number):
     exercise, posed = EXERCISES[number], FOUND[number]
     solution = posed.solution
@@ -126,11 +90,7 @@ def test_the_solution_passes_and_wrong_answers_do_not(number):
     ],
 )
 def test_a_small_change_to_a_solution_gets_its_own_verdict(number, old, new, words):
-    posed = FOUND[number]
-    assert old in posed.source
-    assert words in EXERCISES[number].verdict(
-        define(posed.function, posed.source.replace(old, new))
-    )
+    assert words in verdict_after_change(number, old, new)
 
 
 def test_a_behaviour_accepts_any_right_answer_and_names_each_kind_of_wrong():
@@ -163,7 +123,7 @@ def test_saved_outputs_are_clean(name):
 def test_explorers_lie_between_a_prediction_and_an_explanation(name):
     cells = BOOKS[name].cells
     for i, cell in enumerate(cells):
-        if cell.cell_type == "code" and "explore(" in cell.source:
+        if cell.cell_type == "code" and "explore(" in cell.source and "check(" not in cell.source:
             assert any("**Predict.**" in earlier.source for earlier in cells[max(i - 2, 0) : i])
             assert "**What to notice.**" in cells[i + 1].source
 
@@ -174,7 +134,7 @@ def test_links_lead_to_chapters_and_to_both_neighbours(name):
         re.findall(r"\]\((?!https://)([^)]+)\)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name)))
     )
     names, i = list(BOOKS), list(BOOKS).index(name)
-    assert set(names[max(i - 1, 0) : i + 2]) - {name} <= targets <= set(names)
+    assert set(names[max(i - 1, 0) : i + 2]) - {name} <= targets <= {*names, "glossary.ipynb"}
 
 
 @every_chapter

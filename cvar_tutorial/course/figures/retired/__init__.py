@@ -1,0 +1,1 @@
+"""Figures that only earlier editions of the chapters draw. Copies of those must keep running."""
