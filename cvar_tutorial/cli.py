@@ -7,8 +7,10 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
+from typing import Any
 
 from .algorithms.minimize import METHODS
+from .course import chapters
 from .study.command import run_study
 from .study.plan import KAPPAS, MAX_BUDGET, MAX_RUNS
 
@@ -34,6 +36,28 @@ def parser() -> argparse.ArgumentParser:
             action="store_true",
             help="write the new edition of each outdated chapter beside your own",
         )
+        command.add_argument(
+            "--no-solutions",
+            dest="solutions",
+            action="store_false",
+            help="leave the folded solutions out of the chapters that are written; keep the hints",
+        )
+
+    mark = commands.add_parser(
+        "mark",
+        help="run the notebooks of a class, and list the exercises that each student passed",
+        epilog="This runs the students' code with your permissions, on copies of their files. "
+        "The solutions are public, so a pass does not show who wrote the answer.",
+    )
+    mark.add_argument("folder", metavar="DIR", help="holds one folder for each student")
+    mark.add_argument("--csv", metavar="FILE", help="also write a column for each exercise to FILE")
+    mark.add_argument(
+        "--timeout",
+        type=float,
+        default=120,
+        metavar="SECONDS",
+        help="interrupt a cell that runs longer (default: %(default)s)",
+    )
 
     study = commands.add_parser(
         "study",
@@ -50,12 +74,43 @@ def parser() -> argparse.ArgumentParser:
     option("--budget", type=float, metavar="N", help="solves for each run (default: 10000)")
     option("--jobs", type=int, metavar="N", help="worker processes, -1 for all (default: 1)")
     option("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
-    option("--stand-in", action="store_true", help="use a verified interpolant for full solves")
+    option("--stand-in", action="store_true", help="replace full solves by an interpolant")
     return main
 
 
 def _complain(message: object) -> None:
     print(f"cvar-tutorial: {message}", file=sys.stderr)
+
+
+def _study(options: dict[str, Any]) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _complain(message)
+        run_study(**options)
+    print(f"The runs and figures are in {options['out']}.")
+    return 0
+
+
+def _mark(folder: Path, csv: str | None, timeout: float) -> int:
+    from .course.marking.command import mark_class  # slow to import, so only when it is needed
+
+    mark_class(folder, None if csv is None else Path(csv).expanduser(), timeout)
+    return 0
+
+
+def _copy(folder: Path, new_editions: bool, solutions: bool) -> None:
+    copied, kept = chapters.copy_course(folder, solutions=solutions)
+    print(f"{folder}: copied {copied} chapters, kept {kept} that were there.")
+    offer = chapters.offer_new_editions(folder, write=new_editions, solutions=solutions)
+    print(offer, end="", flush=True)
+    if not solutions and (holding := chapters.holding_solutions(folder)):
+        names = ", ".join(path.name for path in holding)
+        _complain(f"these files were there already, and still hold solutions: {names}")
+
+
+def _lab(folder: Path, port: int | None, options: list[str]) -> int:
+    if port is not None:
+        options = [*options, f"--port={port}"]
+    return chapters.open_lab(folder, options)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -68,20 +123,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser().error(f"unrecognized arguments: {' '.join(extra)}")
     try:
         if command == "study":
-            with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: _complain(message)
-                run_study(**options)
-            print(f"The runs and figures are in {options['out']}.")
-            return 0
-        from .course.chapters import copy_course, offer_new_editions, open_lab
-
+            return _study(options)
         folder = Path(options["folder"]).expanduser()
-        copied, kept = copy_course(folder)
-        print(f"{folder}: copied {copied} chapters, kept {kept} that were there.")
-        print(offer_new_editions(folder, write=options["new_editions"]), end="", flush=True)
-        if options.get("port") is not None:
-            extra.append(f"--port={options['port']}")
-        return open_lab(folder, extra) if command == "lab" else 0
+        if command == "mark":
+            return _mark(folder, options["csv"], options["timeout"])
+        _copy(folder, options["new_editions"], options["solutions"])
+        return _lab(folder, options["port"], extra) if command == "lab" else 0
     except (ValueError, OverflowError, OSError) as error:
         _complain(error)
         return 2

@@ -1,6 +1,8 @@
 """Getting the chapters to the reader, and keeping them readable once saved."""
 
+import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -11,6 +13,8 @@ from ..study.store import write_file
 from .editions import newer_edition
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+SOLUTION_TITLE = "<summary>Show the solution</summary>"
+SOLUTION = re.compile(rf"<details>\s*{SOLUTION_TITLE}.*?</details>\s*", re.DOTALL)
 
 # A wheel carries the chapters inside the package; in a checkout they lie beside it.
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
@@ -22,41 +26,81 @@ def chapters() -> list[Path]:
     return sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
 
 
-def copy_course(folder: Path) -> tuple[int, int]:
-    """Write the chapters that the folder lacks. Returns how many were copied and how many kept."""
+def course_files() -> list[Path]:
+    """The chapters, and the glossary that they link to."""
+    return chapters() + list(NOTEBOOKS.glob("glossary.ipynb"))
+
+
+def posed_exercises() -> set[str]:
+    """The numbers of the exercises in the present editions."""
+    cells = [cell for path in chapters() for cell in json.loads(path.read_bytes())["cells"]]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    return set(re.findall(r'check\("(\d+\.\d+)"', code))
+
+
+def without_solutions(chapter: bytes) -> bytes:
+    """The notebook with its folded solutions removed. The hints stay."""
+    notebook = json.loads(chapter)
+    cells = []
+    for cell in notebook["cells"]:
+        source, removed = SOLUTION.subn("", "".join(cell["source"]))
+        if not removed:
+            cells.append(cell)
+        elif source.strip():
+            cells.append(cell | {"source": source.strip().splitlines(keepends=True)})
+    text = json.dumps(notebook | {"cells": cells}, indent=1, ensure_ascii=False)
+    return f"{text}\n".encode()
+
+
+def _write_chapter(chapter: Path, target: Path, solutions: bool) -> None:
+    content = chapter.read_bytes()
+    write_file(target, content if solutions else without_solutions(content))
+
+
+def copy_course(folder: Path, *, solutions: bool = True) -> tuple[int, int]:
+    """Write the files that the folder lacks. Returns how many chapters were copied, and kept."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; the course needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    missing = [chapter for chapter in chapters() if not os.path.lexists(folder / chapter.name)]
-    for chapter in missing:
-        write_file(folder / chapter.name, chapter.read_bytes())
-    return len(missing), len(chapters()) - len(missing)
+    missing = [path for path in course_files() if not os.path.lexists(folder / path.name)]
+    for path in missing:
+        _write_chapter(path, folder / path.name, solutions)
+    copied = len(set(missing) & set(chapters()))
+    return copied, len(chapters()) - copied
+
+
+def holding_solutions(folder: Path) -> list[Path]:
+    """The notebooks in the folder that have a folded solution."""
+    notebooks = sorted(path for path in folder.glob("*.ipynb") if path.is_file())
+    return [path for path in notebooks if SOLUTION_TITLE.encode() in path.read_bytes()]
 
 
 def new_editions(folder: Path) -> dict[Path, Path]:
     """The chapters that the folder has only in an earlier edition, each with a name to take."""
     names = {
         chapter: folder / f"{chapter.stem}.edition{edition}.ipynb"
-        for chapter in chapters()
+        for chapter in course_files()
         if (edition := newer_edition(chapter, folder / chapter.name))
     }
     return {chapter: name for chapter, name in names.items() if not os.path.lexists(name)}
 
 
-def offer_new_editions(folder: Path, *, write: bool) -> str:
+def offer_new_editions(folder: Path, *, write: bool, solutions: bool = True) -> str:
     """Write the new editions beside the reader's own, or not, and say so."""
-    if not (new := new_editions(folder)):
+    new = new_editions(folder)
+    if not new:
         return "No chapter here needs a newer edition.\n" if write else ""
     if write:
         for chapter, name in new.items():
-            write_file(name, chapter.read_bytes())
+            _write_chapter(chapter, name, solutions)
         return "New editions, beside your own:\n" + "".join(f"  {p.name}\n" for p in new.values())
     quote = shlex.quote if os.name == "posix" else '"{}"'.format
+    flags = "--new-editions" if solutions else "--new-editions --no-solutions"
     return (
         "These chapters have a newer edition. Your copies still work, and are left as they are.\n"
         + "".join(f"  {chapter.name}\n" for chapter in new)
         + "To get the new editions beside your own, run:\n"
-        + f"  cvar-tutorial copy --new-editions {quote(str(folder.absolute()))}\n"
+        + f"  cvar-tutorial copy {flags} {quote(str(folder.absolute()))}\n"
     )
 
 
