@@ -11,6 +11,7 @@ import nbformat
 import numpy as np
 import pytest
 from helpers import ROOT
+from jupyter_client.manager import KernelManager
 from nbclient import NotebookClient
 
 import cvar_tutorial as ct
@@ -50,8 +51,17 @@ def test_the_frozen_chapters_are_the_first_edition():
     assert len(digests) == 12 and digests == json.loads(editions.FIRST.read_bytes())
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all chapters, which saves its start and lets them share the package's caches."""
+    manager = KernelManager(kernel_name="python3")
+    manager.start_kernel(cwd=tmp_path_factory.mktemp("course"))
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
-def test_a_released_chapter_runs_and_its_solutions_pass(path, tmp_path):
+def test_a_released_chapter_runs_and_its_solutions_pass(path, kernel):
     book = nbformat.read(path, 4)
     stubs, solutions = [], []
     for cell, following in zip(book.cells, book.cells[1:], strict=False):
@@ -62,8 +72,12 @@ def test_a_released_chapter_runs_and_its_solutions_pass(path, tmp_path):
             stubs.append(cell)
             solutions.append(nbformat.v4.new_code_cell(folded[1] + call[0]))
     assert len(solutions) >= 2 or path.name.startswith("00")
-    book.cells += solutions
-    NotebookClient(book, timeout=300, kernel_name="python3").execute(cwd=tmp_path)
+    book.cells = [nbformat.v4.new_code_cell("%reset -f"), *book.cells, *solutions]
+    client = NotebookClient(book, km=kernel, timeout=300)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
 
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
     warned = [output.text for output in outputs if output.get("name") == "stderr"]

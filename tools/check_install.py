@@ -29,7 +29,7 @@ def check_contents(wheel: Path) -> None:
 def run_course(work: Path, scripts: Path, name: str, pattern: str) -> None:
     run(work, scripts / "cvar-tutorial", "copy", name)
     copied = sorted(path.name for path in (work / name).iterdir())
-    if copied != sorted(path.name for path in ROOT.glob("notebooks/[0-9][0-9]_*.ipynb")):
+    if copied != sorted(path.name for path in ROOT.glob("notebooks/*.ipynb")):
         sys.exit(f"the installed package carries the wrong chapters: {copied}")
     run(work / name, scripts / "jupyter-execute", *sorted((work / name).glob(pattern)))
 

@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 from io import BytesIO
 from math import prod
 from urllib.parse import unquote, urldefrag, urljoin
+from zipfile import ZipFile
 
 import browsers
 import nbformat
@@ -15,24 +16,25 @@ import numpy as np
 import pytest
 from fingerprint import PACKAGE, fingerprint
 from frames import Frames
-from grids import Grid, coarsened, grids_of, numbers_in
+from grids import Grid, coarsened, grids_of, is_readers_own, numbers_in, planned_values
 from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from pages import check_saved
+from panels import layout_of
 from PIL import Image
 from playwright.sync_api import expect
 
-from cvar_tutorial.course.chapters import chapters
+from cvar_tutorial.course.chapters import chapters, course_files
 from cvar_tutorial.course.figures.convergence import trial_floor
 from cvar_tutorial.course.widgets.explorer import Control, Explorer
-from cvar_tutorial.plotting import png
+from cvar_tutorial.plotting import panels, png
 
 in_browser = pytest.mark.skipif(
     not browsers.BROWSER and not os.environ.get("REQUIRE_BROWSER"),
     reason=f"browser test skipped: {browsers.NO_BROWSER}",
 )
-BOOKS = {f"{path.stem}.html": nbformat.read(path, 4) for path in chapters()}
+BOOKS = {f"{path.stem}.html": nbformat.read(path, 4) for path in course_files()}
 PAGES = ["index.html", *BOOKS, *(f"docs/{p.stem}.html" for p in sorted(ROOT.glob("docs/*.md")))]
 BUILD = [sys.executable, ROOT / "tools" / "site" / "build.py", "--sample", "--jobs=1"]
 expect.set_options(timeout=browsers.PATIENCE)
@@ -55,6 +57,36 @@ def test_a_coarse_grid_keeps_the_values_that_the_text_names():
     grid = coarsened(Explorer(print, {"eps": Control("", widths, 1e-4)}, False), named, most=6)
     assert [widths[i] for i in grid.kept[0]] == [1e-6, 3e-5, 1e-4, 1e-3, 3e-3, 1e-2]
     assert numbers_in("Six functions or 8 are often enough, by (12) of chapter 05.") == {6, 8}
+
+
+def test_the_site_keeps_the_slider_values_that_the_lesson_plans_name():
+    controls = {"size": Control("", range(1, 13), 3), "beta": Control("", range(12), 0)}
+    grid = coarsened(Explorer(print, controls, False), {2, 4, 5}, most=12, planned={6})
+    assert [controls["size"].values[i] for i in grid.kept[0]] == [1, 3, 6, 12]
+
+    planned = planned_values((ROOT / "docs" / "teaching.md").read_text(encoding="utf-8"), "07")
+    assert planned >= {1, 3, 6, 0.95, 0.99}
+    offered = set()
+    for grids in grids_of(BOOKS["07_biasing_density.html"], planned=planned).values():
+        for grid in grids:
+            for control, kept in zip(grid.explorer.controls.values(), grid.kept, strict=True):
+                values = {control.values[i] for i in kept}
+                assert values >= planned & set(control.values)
+                offered |= values
+    assert offered >= {1, 3, 6, 0.95, 0.99}
+
+
+@pytest.mark.parametrize(("columns", "rows"), [(1, 1), (2, 1), (3, 1), (2, 2)])
+def test_a_figure_is_cut_between_its_panels(columns, rows, tmp_path):
+    figure, _ = panels("A title", columns, rows)
+    for ax in figure.axes:
+        ax.set(xlabel="solves", ylabel="error", title="a panel")
+    (tmp_path / "figure.png").write_bytes(png(figure))
+    boxes = layout_of([tmp_path / "figure.png"])["panels"]
+    for (left, top, width, height), ax in zip(boxes, figure.axes, strict=True):
+        labelled = ax.get_tightbbox().transformed(figure.transFigure.inverted())
+        assert left <= labelled.x0 + 0.005 and labelled.x1 - 0.005 <= left + width
+        assert top <= 1 - labelled.y1 + 0.01 and 1 - labelled.y0 - 0.01 <= top + height
 
 
 def test_an_explorer_that_cannot_be_found_is_named():
@@ -163,7 +195,7 @@ def test_no_link_is_broken(site):
 
 def test_a_frame_is_the_picture_that_its_settings_draw(site):
     explorer = trial_floor
-    [folder] = site.glob("frames/trial_floor-*")
+    [folder] = site.glob("frames/*.trial_floor-*")
     grid = next(
         grid
         for book in BOOKS.values()
@@ -239,7 +271,11 @@ def test_page(page, address, name):
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
     explorers = page.locator(".cvar-explorer").all()
-    assert len(explorers) == sum(c.source.count("explore(") for c in cells if "outputs" in c)
+    code = [cell.source for cell in cells if "outputs" in cell and not is_readers_own(cell)]
+    assert len(explorers) == "".join(code).count("explore(") + (name == "index.html")
+    if cells:
+        text = page.locator("article").first.text_content()
+        assert "Run All Cells" not in text and "course import check" not in text
     for explorer in explorers:
         canvas = explorer.locator("canvas[data-frame]")
         controls = explorer.locator("input[type=range], input:checked")
@@ -251,6 +287,48 @@ def test_page(page, address, name):
             expect(canvas).not_to_have_attribute("data-frame", frame)
             assert canvas.evaluate("canvas => canvas.toDataURL()") != before
             assert canvas.get_attribute("aria-label") != words
+
+
+def test_the_downloads_hold_the_package_and_the_chapters(site):
+    [wheel] = site.glob("downloads/*.whl")
+    with ZipFile(wheel) as package, ZipFile(site / "downloads" / "cvar-course.zip") as archive:
+        assert "cvar_tutorial/cli.py" in package.namelist()
+        for path in course_files():
+            assert package.read(f"cvar_tutorial/notebooks/{path.name}") == path.read_bytes()
+            assert archive.read(f"cvar-course/{path.name}") == path.read_bytes()
+
+
+@in_browser
+def test_the_front_page_starts_the_course_and_its_command_installs_it(page, address, tmp_path):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.goto(address + "index.html")
+    expect(page.locator(".cvar-stack canvas")).to_have_count(4)
+    page.locator(".cvar-install .copybtn").press("Enter")
+    expect(page.locator(".cvar-install .copybtn.success")).to_be_attached()
+    copied = page.evaluate("navigator.clipboard.readText()")
+    [command] = [line.split() for line in copied.splitlines() if line.startswith("pip ")]
+    assert command[-1].startswith(address)
+    offline = ["--no-deps", "--no-index", "--disable-pip-version-check", "--target", tmp_path]
+    subprocess.run([sys.executable, "-m", *command, *offline], check=True)
+    assert (tmp_path / "cvar_tutorial" / "notebooks" / chapters()[0].name).exists()
+    page.get_by_role("link", name="Start the course").click()
+    expect(page).to_have_url(address + PAGES[1])
+
+
+@in_browser
+def test_a_phone_shows_both_halves_of_a_comparison_and_moves_them(page, address):
+    page.goto(address + PAGES[3])
+    explorer = page.locator(".cvar-explorer").first
+    slider, canvas = explorer.get_by_role("slider").first, explorer.locator("canvas[data-frame]")
+    frame, halves = canvas.get_attribute("data-frame"), explorer.locator(".cvar-stack canvas").all()
+    assert len(halves) >= 2
+    for half in halves:
+        box = half.bounding_box()
+        assert box["x"] >= 0 and box["x"] + box["width"] <= 390 and box["width"] > 250
+    before = [half.evaluate("canvas => canvas.toDataURL()") for half in halves]
+    slider.press("ArrowRight" if slider.input_value() == "0" else "ArrowLeft")
+    expect(canvas).not_to_have_attribute("data-frame", frame)
+    assert [half.evaluate("canvas => canvas.toDataURL()") for half in halves] != before
 
 
 @in_browser
@@ -277,9 +355,13 @@ def test_a_table_that_is_cut_off_says_so(page, address):
 
 
 @in_browser
-def test_search_finds_a_chapter(page, address):
+def test_search_finds_a_chapter_and_quotes_no_latex(page, address):
     page.goto(f"{address}search.html?q=Rockafellar")
     expect(page.locator("#search-results a[href^='01_']").first).to_be_visible()
+    page.goto(f"{address}search.html?q=variance")
+    expect(page.locator("#search-results .search-summary")).to_contain_text("finished")
+    expect(page.locator("#search-results .context").nth(5)).to_be_visible()
+    assert "\\" not in page.locator("#search-results").inner_text()
 
 
 @in_browser

@@ -10,15 +10,21 @@ from pathlib import Path
 
 import nbformat
 from frames import Frames
-from grids import grids_of
+from grids import grids_of, planned_values
 from pages import ROOT, Sources, check_saved
 from sphinx.cmd.build import build_main
 
-from cvar_tutorial.course.chapters import chapters
+from cvar_tutorial.course.chapters import course_files
 from cvar_tutorial.course.widgets.picture import SCRIPT, STYLE
 
 HERE = Path(__file__).parent
 MARK = ".buildinfo"  #: Sphinx leaves it in every site that it builds
+PARTS = {
+    "Part one: the method": [f"{number:02}" for number in range(9)],
+    "Part two: going deeper": ["09", "10"],
+    "Part three: your own problem": ["11", "12", "13"],
+    "Part four: a project": ["14"],
+}
 
 
 def contents(caption: str, pages: list[str]) -> str:
@@ -43,7 +49,11 @@ def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
     """Chapters whose names begin with none of `in_full` get two positions of each control."""
     if out.exists() and (out.is_file() or any(out.iterdir()) and not (out / MARK).exists()):
         raise ValueError(f"{out} holds something other than a built site; name another --out")
-    grids = {p: grids_of(nbformat.read(p, 4), not p.name.startswith(in_full)) for p in chapters()}
+    plans = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    grids = {}
+    for path in course_files():
+        sample = not path.name.startswith(in_full)
+        grids[path] = grids_of(nbformat.read(path, 4), sample, planned_values(plans, path.name[:2]))
     for path, cells in grids.items():
         check_saved(path, cells)
     every = [grid for cells in grids.values() for cell in cells.values() for grid in cell]
@@ -60,9 +70,12 @@ def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
             sources.add_chapter(path, cells)
         for page in manual:
             sources.add_page(page)
-        toc = contents("Chapters", [path.stem for path in grids])
+        toc = ""
+        for caption, numbers in PARTS.items():
+            toc += contents(caption, [path.stem for path in grids if path.stem[:2] in numbers])
+        toc += contents("Reference", ["glossary"])
         toc += contents("Manual", [f"docs/{page.stem}" for page in manual])
-        sources.add_page(ROOT / "README.md", toc)
+        sources.add_front_page(every[0], toc)  # the explorer that opens chapter 00
         paths = ["-d", work / "doctrees", sources.folder, work / "site"]
         if build_main(["-q", "--fail-on-warning", *map(str, paths)]):
             raise ValueError(f"Sphinx found the faults above, so {out} is as it was")

@@ -1,7 +1,7 @@
 """Sphinx's settings. build.py copies them beside the sources that it prepares."""
 
 project = html_title = "cvar-tutorial"
-extensions = ["myst_nb"]
+extensions = ["myst_nb", "sphinx_copybutton"]
 exclude_patterns = ["extra", "static", "jupyter_execute"]
 suppress_warnings = ["myst.header"]
 
@@ -11,6 +11,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
 smartquotes = False
+copybutton_selector = ".cell_input pre, div.highlight pre:not(.cell_output pre)"
+copybutton_exclude = ".gp, .go"  # the prompts and the printed results of an example
 
 mathjax_path = "mathjax/tex-chtml-full.js"
 mathjax3_config = {"options": {"enableMenu": False}}  # its entries fetch scripts from elsewhere
@@ -27,6 +29,6 @@ html_theme_options = {
 html_static_path = ["static"]
 html_extra_path = ["extra"]
 html_css_files = ["picture.css", "site.css"]
-html_js_files = [("site.js", {"type": "module"})]
+html_js_files = [(name, {"type": "module"}) for name in ("site.js", "search.js")]
 html_favicon = "static/icon.svg"
 html_copy_source = html_use_index = False

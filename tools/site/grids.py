@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -10,6 +11,7 @@ from typing import Any
 from cvar_tutorial.course.widgets.explorer import Explorer
 
 MOST_FRAMES = 320  #: of one explorer
+NONE: Set[float] = frozenset()
 WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 SUPERSCRIPT = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
@@ -38,11 +40,24 @@ class Grid:
         return "-".join(str(kept.index(i)) for kept, i in zip(self.kept, state, strict=True))
 
 
-def arguments(cell: Any, function: str) -> list[ast.expr]:
-    """The first argument of each call of `function` in a cell."""
+def calls_of(cell: Any, function: str) -> list[ast.Call]:
+    """The calls of `function` in a cell, from the top."""
     calls = [node for node in ast.walk(_parse(cell)) if isinstance(node, ast.Call)]
     calls.sort(key=lambda call: call.lineno)
-    return [call.args[0] for call in calls if getattr(call.func, "id", "") == function]
+    return [call for call in calls if getattr(call.func, "id", "") == function]
+
+
+def is_readers_own(cell: Any) -> bool:
+    """Whether the cell puts sliders on a function of the chapter, as in explore(draw, a=...)."""
+    return any(call.keywords for call in calls_of(cell, "explore"))
+
+
+def is_set_up(cell: Any) -> bool:
+    """Whether the cell only imports, perhaps with a message for a missing package."""
+    statements = _parse(cell).body
+    if len(statements) == 1 and isinstance(statements[0], ast.Try):
+        statements = statements[0].body
+    return bool(statements) and all(isinstance(s, ast.Import | ast.ImportFrom) for s in statements)
 
 
 def imports(cell: Any) -> list[str]:
@@ -63,11 +78,12 @@ def _parse(cell: Any) -> ast.Module:
     return ast.parse(re.sub(r"(?m)^%.*", "", code))
 
 
-def grids_of(book: Any, sample: bool = False) -> dict[int, list[Grid]]:
+def grids_of(book: Any, sample: bool = False, planned: Set[float] = NONE) -> dict[int, list[Grid]]:
     """The explorers of each cell that has any, by the cell's index."""
     found: dict[int, list[Grid]] = {}
     for i, cell in enumerate(book.cells):
-        for name in arguments(cell, "explore"):
+        for call in [] if is_readers_own(cell) else calls_of(cell, "explore"):
+            name = call.args[0]
             try:
                 explorer = look_up(book, name)
             except NameError:
@@ -76,9 +92,17 @@ def grids_of(book: Any, sample: bool = False) -> dict[int, list[Grid]]:
                     "imports from cvar_tutorial.course.figures"
                 ) from None
             prose = " ".join(near.source for near in book.cells[max(i - 2, 0) : i + 2])
-            grid = sampled(explorer) if sample else coarsened(explorer, numbers_in(prose))
+            named = numbers_in(prose)
+            grid = sampled(explorer) if sample else coarsened(explorer, named, planned=planned)
             found.setdefault(i, []).append(grid)
     return found
+
+
+def planned_values(plans: str, chapter: str) -> set[float]:
+    """The numbers in those rows of the lesson plans that are about a chapter such as "07"."""
+    rows = [row.split("|") for row in plans.splitlines() if row.startswith("|")]
+    about = [row[3] for row in rows if len(row) > 4 and chapter in row[2]]
+    return numbers_in(" ".join(about))
 
 
 def numbers_in(text: str) -> set[float]:
@@ -92,10 +116,12 @@ def _power(match: re.Match[str]) -> str:
     return f"{match[1] or 1}e{match[2].translate(SUPERSCRIPT)}"
 
 
-def coarsened(explorer: Explorer, named: set[float], most: int = MOST_FRAMES) -> Grid:
+def coarsened(
+    explorer: Explorer, named: Set[float], most: int = MOST_FRAMES, planned: Set[float] = NONE
+) -> Grid:
     """Thin the longest slider, where it is finest, until the grid is small enough.
 
-    Buttons, the ends and the default stay. Values that the text names go last.
+    Buttons, the ends, the default and the `planned` values stay. The `named` ones go last.
     """
     controls = list(explorer.controls.values())
     kept = [list(range(len(control.values))) for control in controls]
@@ -104,7 +130,8 @@ def coarsened(explorer: Explorer, named: set[float], most: int = MOST_FRAMES) ->
             (control.values[i] in named, -len(row), after - before, axis, i)
             for axis, (control, row) in enumerate(zip(controls, kept, strict=True))
             for before, i, after in zip(row, row[1:], row[2:], strict=False)
-            if not isinstance(control.default, str) and control.values[i] != control.default
+            if not isinstance(control.default, str)
+            and control.values[i] not in (control.default, *planned)
         ]
         if not choices:
             break

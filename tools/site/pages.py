@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from downloads import ARCHIVE, write_downloads
 from frames import Frames
-from grids import Grid, arguments, look_up
+from grids import Grid, calls_of, is_readers_own, is_set_up, look_up
+from panels import layout_of
 from PIL import Image
 
+from cvar_tutorial.course.chapters import chapters
 from cvar_tutorial.course.exercises.checking import UNANSWERED
 from cvar_tutorial.plotting import summary_of
 
@@ -23,6 +26,8 @@ ROOT = Path(__file__).resolve().parents[2]
 CODE = r"(?ms:^ *```.*?^ *```)|`[^`\n]+`|\$\$[^$]+\$\$|\$[^$\n]+\$"  #: where nothing is rewritten
 NOTE = """<p class="cvar-download"><a href="notebooks/{name}" download>Download this chapter</a>
 to run its code and have your answers checked. The sliders work here as they are.</p>"""
+OWN_SLIDERS = '<p class="cvar-download">To move these sliders, run the chapter in JupyterLab.</p>'
+ONLY_IN_JUPYTER = "Run All Cells"  #: a paragraph with these words is left out
 
 
 class Sources:
@@ -32,7 +37,7 @@ class Sources:
         self.folder, self.extra, self.frames = folder, folder / "extra", frames
 
     def place(self, path: Path) -> Path:
-        """Where a file of the repository goes. The chapters lie at the top, with the README."""
+        """Where a file of the repository goes. The front page takes the README's place."""
         name = path.relative_to(ROOT)
         if name == Path("README.md"):
             return self.folder / "index.md"
@@ -58,42 +63,58 @@ class Sources:
         link, fold = r"\]\((?!\w+:)(?P<link>[^)#\s]+)", r"(?P<fold></?summary>|</details>)"
         return re.sub(f"{CODE}|{link}|{fold}", rewrite, text)
 
-    def add_page(self, page: Path, end: str = "") -> None:
+    def add_page(self, page: Path) -> None:
         text = self.markdown(page.read_text(encoding="utf-8"), page)
         self.place(page).parent.mkdir(parents=True, exist_ok=True)
-        self.place(page).write_text(text + end, encoding="utf-8")
+        self.place(page).write_text(text, encoding="utf-8")
+
+    def add_front_page(self, grid: Grid, contents: str) -> None:
+        text = Path(__file__).with_name("front.md").read_text(encoding="utf-8")
+        text = text.replace("WHEEL", write_downloads(ROOT, self.extra / "downloads"))
+        text = text.replace("ARCHIVE", ARCHIVE).replace("EXPLORER", self.explorer(grid))
+        (self.folder / "index.md").write_text(text + contents, encoding="utf-8")
 
     def add_chapter(self, path: Path, grids: dict[int, list[Grid]]) -> None:
         _copy(path, self.extra / "notebooks" / path.name)
         book = nbformat.read(path, 4)
         for i, cell in enumerate(book.cells):
             if cell.cell_type == "markdown":
-                cell.source = self.markdown(cell.source, path)
+                kept = [part for part in cell.source.split("\n\n") if ONLY_IN_JUPYTER not in part]
+                cell.source = self.markdown("\n\n".join(kept), path)
+                continue
+            if is_set_up(cell):
+                cell.metadata.tags = ["remove-cell"]
             elif re.fullmatch(r"explore\([\w.]+\)", cell.source.strip()):
                 cell.metadata.tags = ["remove-input"]
-            explorers, shown = iter(grids.get(i, [])), iter(arguments(cell, "show"))
-            if "outputs" in cell:  # the site checks no exercise
-                cell.outputs = [o for o in cell.outputs if o.get("text") != f"{UNANSWERED}\n"]
-            for output in cell.get("outputs", []):
-                data = output.get("data", {})
-                if _is_explorer(output):
-                    output.data = {"text/html": self.explorer(next(explorers))}
-                elif "image/png" in data:
-                    call = next(shown, None)
-                    alt = output.metadata.get("image/png", {}).get("alt") or _summary(book, call)
-                    output.data = {"text/html": self.still(b64decode(data["image/png"]), alt)}
-                elif "text/markdown" in data:
-                    data["text/markdown"] = self.markdown(data["text/markdown"], path)
+            self.replace_outputs(cell, grids.get(i, []), book, path)
 
-        title, _, rest = book.cells[0].source.partition("\n")
-        book.cells[0].source = f"{title}\n\n{NOTE.format(name=path.name)}\n\n{rest}"
+        if path in chapters():
+            title, _, rest = book.cells[0].source.partition("\n")
+            book.cells[0].source = f"{title}\n\n{NOTE.format(name=path.name)}\n\n{rest}"
         nbformat.write(book, self.place(path))
+
+    def replace_outputs(self, cell: Any, grids: list[Grid], book: Any, path: Path) -> None:
+        """Pictures become files, and explorers get their frames. No exercise is checked here."""
+        explorers, shown = iter(grids), iter(calls_of(cell, "show"))
+        cell.outputs = [out for out in cell.outputs if out.get("text") != f"{UNANSWERED}\n"]
+        for output in cell.outputs:
+            data = output.get("data", {})
+            if grids and _is_explorer(output):
+                output.data = {"text/html": self.explorer(next(explorers))}
+            elif "image/png" in data:
+                call = next(shown, None)
+                alt = output.metadata.get("image/png", {}).get("alt") or _summary(book, call)
+                html = self.still(b64decode(data["image/png"]), alt)
+                output.data = {"text/html": html + OWN_SLIDERS if _is_explorer(output) else html}
+            elif "text/markdown" in data:
+                data["text/markdown"] = self.markdown(data["text/markdown"], path)
 
     def still(self, image: bytes, alt: str) -> str:
         name = f"pictures/{sha256(image).hexdigest()[:12]}.png"
         (self.extra / "pictures").mkdir(parents=True, exist_ok=True)
         (self.extra / name).write_bytes(image)
-        return f'<div class="cvar-figure">{self.image(name, alt)}</div>'
+        layout = escape(json.dumps(layout_of([self.extra / name])))
+        return f'<div class="cvar-figure" data-layout="{layout}">{self.image(name, alt)}</div>'
 
     def image(self, name: str, alt: str) -> str:
         with Image.open(self.extra / name) as image:
@@ -123,15 +144,18 @@ class Sources:
         facts = dict(controls=controls, alt=alt, folder=folder, titles=titles)
         about = escape(json.dumps(facts, ensure_ascii=False))
         still = self.image(f"{folder}/{grid.key(grid.home)}.webp", alt)
+        layout = escape(json.dumps(layout_of([self.frames.path(grid, s) for s in grid.states])))
         return (
-            f'<div class="cvar-explorer cvar-figure" data-name="{grid.name}" data-about="{about}">'
-            f"{still}</div>"
+            f'<div class="cvar-explorer cvar-figure" data-name="{grid.name}" data-about="{about}" '
+            f'data-layout="{layout}">{still}</div>'
         )
 
 
 def check_saved(path: Path, grids: dict[int, list[Grid]]) -> None:
     """An explorer goes where its picture was saved. Ask before the frames are drawn."""
     for i, cell in enumerate(nbformat.read(path, 4).cells):
+        if is_readers_own(cell):
+            continue
         if sum(map(_is_explorer, cell.get("outputs", []))) != len(grids.get(i, [])):
             raise ValueError(f"{path.name} was not run since its explorers changed: make notebooks")
 
@@ -140,9 +164,10 @@ def _is_explorer(output: Any) -> bool:
     return output.get("data", {}).get("text/plain", "").startswith("<explorer")
 
 
-def _summary(book: Any, call: ast.expr | None) -> str:
+def _summary(book: Any, call: ast.Call | None) -> str:
     """For a picture saved with no alternative: the docstring of the function that drew it."""
-    summary = summary_of(look_up(book, call.func)) if isinstance(call, ast.Call) else ""
+    figure = call.args[0] if call else None
+    summary = summary_of(look_up(book, figure.func)) if isinstance(figure, ast.Call) else ""
     return summary or "The figure that the code above draws."
 
 

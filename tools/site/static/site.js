@@ -1,4 +1,4 @@
-// Gives each explorer its controls, and each wide figure a way to be read on a narrow screen.
+// Gives each explorer its controls, and shows a figure's panels one below another on a phone.
 
 import { Viewer } from "./picture.js";
 
@@ -37,7 +37,33 @@ function buttons(row, { label, options, home }, move) {
   });
 }
 
-function explore(explorer, still) {
+const phone = matchMedia("(max-width: 600px)");
+
+/** Adds a canvas for each box of a figure. Returns a function that copies the picture to them. */
+function stack(figure, boxes) {
+  const holder = add(figure, "div", { className: "cvar-stack", ariaHidden: "true" });
+  const canvases = boxes.map(() => add(holder, "canvas"));
+  figure.classList.add("cvar-stacked");
+  return (picture, width, height) => {
+    if (!phone.matches) return;
+    boxes.forEach((box, i) => {
+      const [x, y, w, h] = box.map((share, side) => Math.round(share * (side % 2 ? height : width)));
+      Object.assign(canvases[i], { width: w, height: h });
+      canvases[i].style.maxWidth = `${Math.round(box[2] * 920)}px`;
+      canvases[i].getContext("2d").drawImage(picture, x, y, w, h, 0, 0, w, h);
+    });
+  };
+}
+
+function showStill(figure, still, { title, panels }) {
+  const copy = stack(figure, [title, ...panels]);
+  const update = () => still.naturalWidth && copy(still, still.naturalWidth, still.naturalHeight);
+  still.addEventListener("load", update);
+  phone.addEventListener("change", update);
+  update();
+}
+
+function explore(explorer, still, { panels }) {
   const { controls, alt, folder, titles } = JSON.parse(explorer.dataset.about);
   const row = add(explorer, "div", { className: "cvar-controls" });
   const element = add(explorer, "div");
@@ -50,13 +76,19 @@ function explore(explorer, still) {
       viewer.fail(key, `It could not be loaded: ${error.message}.`);
     }
   }
-  // The figure's title as text: for screen readers, and for phones, which show half a figure.
+  // The figure's title as text: for screen readers, and for phones, which show only the panels.
   const title = add(element, "p", { className: "cvar-title", ariaLive: "polite" });
-  const painted = (key) => (title.textContent = titles[key]);
+  const copy = stack(element, panels);
+  const update = () => copy(viewer.canvas, viewer.canvas.width, viewer.canvas.height);
+  phone.addEventListener("change", update);
+  function painted(key) {
+    title.textContent = titles[key];
+    update();
+  }
   const late = "the connection is slow.";
   const viewer = new Viewer(element, { controls, alt, request, lanes: 4, late, painted });
   element.viewer = viewer; // for the tests and the benchmark
-  viewer.status.after(title);
+  title.before(viewer.status);
   controls.forEach((control, axis) => {
     (control.buttons ? buttons : slider)(row, control, (index) => viewer.move(axis, index));
   });
@@ -64,21 +96,19 @@ function explore(explorer, still) {
   viewer.canvas.ariaLabel = alt;
   still.remove();
   request(viewer.key);
-  return viewer.canvas;
 }
 
 for (const figure of document.querySelectorAll(".cvar-figure")) {
   const still = figure.querySelector("img");
-  const picture = figure.dataset.about ? explore(figure, still) : still;
-  const pane = add(picture.parentNode, "div", { className: "cvar-pane" });
-  pane.append(picture);
-  const foot = add(figure, "p", { className: "cvar-narrow" });
-  const hint = add(foot, "span", { textContent: "Swipe the picture for the rest." });
-  const button = add(foot, "button", { type: "button", textContent: "Fit to screen" });
-  button.addEventListener("click", () => {
-    hint.hidden = figure.classList.toggle("cvar-fit");
-    button.textContent = hint.hidden ? "Enlarge" : "Fit to screen";
-  });
+  const layout = JSON.parse(figure.dataset.layout);
+  (figure.dataset.about ? explore : showStill)(figure, still, layout);
+}
+
+// The front page's command installs from wherever the site is served.
+const install = document.querySelector(".cvar-install pre");
+if (install && location.protocol.startsWith("http")) {
+  const wheel = document.querySelector("a[href$='.whl']").href;
+  install.textContent = install.textContent.replace(/\S+\.whl/, wheel);
 }
 
 // No line breaks inside a number such as 1e-04, or between a formula and its full stop.

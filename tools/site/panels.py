@@ -1,0 +1,49 @@
+"""Where a figure can be cut into its panels, so that a phone can show them one below another."""
+
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+TITLE = 0.029  #: the height of the title's strip, as a share of a figure's width
+WHITE = 240  #: lighter pixels are background
+SEARCH = 0.06  #: how far from an equal division we look for a gap, as a share of the side
+TWO_ROWS = 0.5  #: a figure with one row of panels is less high than this, next to its width
+
+Box = tuple[float, float, float, float]  #: left, top, width and height, as shares of the figure's
+
+
+def layout_of(pictures: list[Path]) -> dict[str, Box | list[Box]]:
+    """The title and the panels, in reading order, of pictures that share a layout."""
+    ink = np.any([np.asarray(Image.open(path).convert("L")) < WHITE for path in pictures], axis=0)
+    height, width = ink.shape
+    top = round(TITLE * width)
+    columns = _cuts(ink[top:].any(axis=0), (2, 3, 4))
+    rows = _cuts(ink[top:].any(axis=1), (2,) if height > TWO_ROWS * width else ())
+    panels = [
+        (left / width, (top + upper) / height, (right - left) / width, (lower - upper) / height)
+        for upper, lower in pairwise(rows)
+        for left, right in pairwise(columns)
+    ]
+    inked = np.flatnonzero(ink[:top].any(axis=0))
+    margin = min(inked[0], width - 1 - inked[-1]) if len(inked) else 0
+    return dict(title=(margin / width, 0, 1 - 2 * margin / width, top / height), panels=panels)
+
+
+def _cuts(ink: np.ndarray, counts: tuple[int, ...]) -> list[int]:
+    """Both ends, and between them the gaps for the first of `counts` that has all its gaps."""
+    for count in counts:
+        gaps = [_widest_gap(ink, i / count) for i in range(1, count)]
+        if None not in gaps:
+            return [0, *gaps, len(ink)]
+    return [0, len(ink)]
+
+
+def _widest_gap(ink: np.ndarray, near: float) -> int | None:
+    start, stop = (round((near + side * SEARCH) * len(ink)) for side in (-1, 1))
+    blank = start + np.flatnonzero(~ink[start:stop])
+    if not len(blank):
+        return None
+    widest = max(np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1), key=len)
+    return int(np.median(widest))
