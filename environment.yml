@@ -4,16 +4,17 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - numpy>=1.26.4
-  - scipy>=1.12.0
+  - numpy>=2.0.2
+  - scipy>=1.14.1
   - matplotlib>=3.8.4
   - ipywidgets>=8.1.5
   - ipykernel>=6.29.5
+  - jupyter_client>=8.6.3
   - jupyterlab>=4.2.5
   - tqdm>=4.66.5
   - joblib>=1.4.2
   - threadpoolctl>=3.5.0
-  - clarabel>=0.9.0
+  - clarabel>=0.11.1
   - filelock>=3.16.1
   - anywidget>=0.9.18
   - pip

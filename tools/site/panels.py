@@ -16,7 +16,10 @@ Box = tuple[float, float, float, float]  #: left, top, width and height, as shar
 
 def layout_of(pictures: list[Path]) -> dict[str, Box | list[Box]]:
     """The title and the panels, in reading order, of pictures that share a layout."""
-    ink = np.any([np.asarray(Image.open(path).convert("L")) < WHITE for path in pictures], axis=0)
+    ink = _ink(pictures[0])
+    for other in map(_ink, pictures[1:]):
+        if other.shape == ink.shape:
+            ink |= other
     height, width = ink.shape
     top = round(TITLE * width)
     columns = _cuts(ink[top:].any(axis=0), (2, 3, 4))
@@ -29,6 +32,11 @@ def layout_of(pictures: list[Path]) -> dict[str, Box | list[Box]]:
     inked = np.flatnonzero(ink[:top].any(axis=0))
     margin = min(inked[0], width - 1 - inked[-1]) if len(inked) else 0
     return dict(title=(margin / width, 0, 1 - 2 * margin / width, top / height), panels=panels)
+
+
+def _ink(path: Path) -> np.ndarray:
+    with Image.open(path) as image:
+        return np.asarray(image.convert("L")) < WHITE
 
 
 def _cuts(ink: np.ndarray, counts: tuple[int, ...]) -> list[int]:

@@ -13,6 +13,8 @@ if (typeof Search !== "undefined") {
   const { htmlToText } = Search;
   Search.htmlToText = (html, anchor) => {
     const page = new DOMParser().parseFromString(html, "text/html");
+    const article = page.querySelector("article"); // without the menus around it
+    page.querySelector("[role=main]").replaceChildren(article);
     for (const formula of page.querySelectorAll(".math")) {
       formula.textContent = plain(formula.textContent);
     }
