@@ -15,12 +15,14 @@ from .budget import Budget
 from .constraints import Polyhedron
 from .inner_product import Metric
 from .inputs import Inputs, inputs_from
+from .l1 import L1Term
 
 
 @dataclass
 class Evaluation:
     """The full model on one batch. Gradients are asked for later, once the tail is known.
 
+    The L1 term is left out.
     Under on_failure="skip", and only then, the loss or gradient of a failed sample is NaN.
     """
 
@@ -41,7 +43,7 @@ class Feedback:
 
 
 class Surrogate(Protocol):
-    """A cheap model of the loss at one control z."""
+    """A cheap model of the loss at one control z, without the L1 term."""
 
     @property
     def size(self) -> int: ...
@@ -58,12 +60,17 @@ Modeller = Callable[[Array, Feedback, Budget], Surrogate]
 
 
 class Problem(ABC):
-    """A loss f(z, xi) with control z and random input xi. Arrays hold one sample a row."""
+    """A loss f(z, xi) with control z and random input xi. Arrays hold one sample a row.
+
+    The loss is the sum of two parts. The smooth part depends on xi, and a subclass defines it. The
+    L1 term, if there is one, depends on z alone, and the optimisers treat it separately.
+    """
 
     z0: Array
     inputs: Inputs | None = None  #: a subclass without them overrides `sample`
     metric: Metric | None = None  #: None is the Euclidean inner product
     polyhedron: Polyhedron | None = None
+    l1: L1Term | None = None
     certified = False  #: the surrogate's bound is proved, so rejected draws need no audit
     is_plate = False  #: the paper's problem, which its step size was chosen for
     failures = 0  #: evaluations that gave no result and were left out
@@ -74,21 +81,45 @@ class Problem(ABC):
             raise NotImplementedError(f"{type(self).__name__} must define sample")
         return self.inputs.sample(rng, size)
 
-    @abstractmethod
     def losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
-        """f(z, xi), shape (M,)."""
+        """f(z, xi), with the L1 term, shape (M,)."""
+        losses = self.smooth_losses(z, xi)
+        if self.l1 is None:
+            return losses
+        return losses + self.l1.value(checks.vector("z", z))
 
-    @abstractmethod
     def gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
-        """The gradient of f in z, in the inner product of `inner`, shape (M, n)."""
+        """The gradient of f in z, in the inner product of `inner`, shape (M, n).
+
+        The L1 term adds a subgradient.
+        """
+        gradients = self.smooth_gradients(z, xi)
+        if self.l1 is None:
+            return gradients
+        subgradient = self.l1.subgradient(checks.vector("z", z))
+        if self.metric:
+            subgradient = self.metric.riesz(subgradient)
+        return gradients + subgradient
+
+    def smooth_losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
+        """`losses` without the L1 term. A subclass defines either this or `losses`."""
+        return self.losses(z, xi)
+
+    def smooth_gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
+        """`gradients` without the L1 term. A subclass defines either this or `gradients`."""
+        return self.gradients(z, xi)
 
     @abstractmethod
     def modeller(self, *, gradients: bool, recycle: bool) -> Modeller:
         """A source of surrogates for one run, or a ValueError that says what is missing."""
 
     def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:
-        """`eager` hints that most gradients will be wanted, for problems that can share work."""
-        return Evaluation(self.losses(z, xi), lambda rows: self.gradients(z, xi[rows]))
+        """The smooth part on one batch.
+
+        `eager` says that most gradients will be wanted, for problems that can share work.
+        """
+        losses = self.smooth_losses(z, xi)
+        return Evaluation(losses, lambda rows: self.smooth_gradients(z, xi[rows]))
 
     def project(self, z: Array) -> Array:
         """The admissible control nearest to z."""
@@ -126,6 +157,7 @@ class Problem(ABC):
         inner: Any = None,
         bounds: Any = None,
         constraints: Any = (),
+        l1: Any = None,
     ) -> None:
         """Check and keep the arguments that all kinds of problem take in the same forms."""
         self.z0 = checks.vector("z0", z0).copy()
@@ -134,6 +166,8 @@ class Problem(ABC):
             self.metric = Metric.checked(inner, len(self.z0))
         if bounds is not None or constraints:
             self.polyhedron = Polyhedron(bounds, constraints, self.z0)
+        if l1 is not None:
+            self.l1 = L1Term.checked(l1, len(self.z0))
 
 
 def checked(problem: Problem) -> Problem:

@@ -30,6 +30,8 @@ class CustomProblem(Problem):
     bounds, constraints : as scipy.optimize.minimize takes them; linear constraints only
     project : z -> z
         In place of those: the nearest point of a convex set of admissible controls.
+    l1 : weights, or the tuple (weights, centre); each is a number or an (n,) array
+        Adds sum_i weights_i |z_i - centre_i| to the loss. Leave it out of all your functions.
     inner : (n, n) matrix E, dense or sparse
         The controls' inner product. Gradients must then be in it: E^-1 times the derivatives.
     vectorized : False if the functions of (z, xi) take one sample, of shape (d,)
@@ -52,6 +54,7 @@ class CustomProblem(Problem):
         bounds: Any = None,
         constraints: Any = (),
         project: Callable[[Array], ArrayLike] | None = None,
+        l1: Any = None,
         inner: Any = None,
         vectorized: bool = True,
         on_failure: str = "raise",
@@ -69,13 +72,21 @@ class CustomProblem(Problem):
             raise ValueError("give either project, or bounds and constraints, but not both")
         self.skips = checks.choice("on_failure", on_failure, ("raise", "skip")) == "skip"
         self._simulator = Simulator(checks.flag("vectorized", vectorized))
-        inputs = dict(sample=sample, scenarios=scenarios, probabilities=probabilities)
-        self._describe(z0=z0, inner=inner, bounds=bounds, constraints=constraints, **inputs)
+        self._describe(
+            z0=z0,
+            sample=sample,
+            scenarios=scenarios,
+            probabilities=probabilities,
+            inner=inner,
+            bounds=bounds,
+            constraints=constraints,
+            l1=l1,
+        )
 
-    def losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
+    def smooth_losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
         return self._call("loss", z, xi, keep=1)[0]
 
-    def gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
+    def smooth_gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
         return self._call("gradient" if "gradient" in self._functions else "loss", z, xi)[-1]
 
     def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:

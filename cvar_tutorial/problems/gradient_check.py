@@ -26,10 +26,10 @@ def check_gradient(
     z = z0 if z is None else checks.shaped("z", z, z0.shape)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     xi = problem.sample(rng, checks.integer("draws", draws, 1))
-    losses = problem.losses(z, xi)
+    losses = problem.smooth_losses(z, xi)
     order = np.argsort(-losses)[: np.isfinite(losses).sum()]
     xi = xi[order[np.unique((RANKS * len(order)).astype(int))]]
-    gradients = problem.gradients(z, xi)
+    gradients = problem.smooth_gradients(z, xi)
     xi, gradients = (part[np.isfinite(gradients[:, 0])] for part in (xi, gradients))
 
     results = []
@@ -57,12 +57,12 @@ def _slopes(problem: Problem, z: Array, xi: Array, direction: Array) -> Array:
     with np.errstate(all="ignore"):
         for i, h in enumerate(steps):
             with suppress(ValueError, ArithmeticError):  # too far for the user's function
-                ends[:, i] = [problem.losses(z + s * direction, xi) for s in (h, -h)]
+                ends[:, i] = [problem.smooth_losses(z + s * direction, xi) for s in (h, -h)]
         slopes = (ends[0] - ends[1]) / (2 * steps[:, None])
         roundoff = (4e-16 * np.abs(ends).max(axis=0) / steps[:, None])[:-1]
         doubt = np.abs(np.diff(slopes, axis=0))
         # At a kink, any slope between the two sides' is right. Their gap does not shrink with h.
-        gaps = np.abs(ends[0] + ends[1] - 2 * problem.losses(z, xi)) / (2 * steps[:, None])
+        gaps = np.abs(ends[0] + ends[1] - 2 * problem.smooth_losses(z, xi)) / (2 * steps[:, None])
         kinks = np.where(np.abs(gaps[1:] / gaps[:-1] - 1) < 0.1, 1.1 * gaps[1:], 0)
     if np.isnan(doubt).all(axis=0).any():
         raise ValueError("the loss fails on one side of z, however near. Check at another z")
