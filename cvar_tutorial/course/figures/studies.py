@@ -27,7 +27,7 @@ from ...study.figures import (
 )
 from ...study.plan import ALGORITHMS, BETAS, KAPPAS
 from ...study.summary import Summary
-from ..results import tables
+from ..results.comparisons import equal_error_ratio
 from ..results.loading import shipped
 from ..widgets.explorer import KAPPA, Control, explorer
 from .race import _name_curves
@@ -169,22 +169,17 @@ def baselines() -> Figure:
 
 
 def headline() -> Figure:
-    """Error against solves at the level 0.99. Algorithm 2 ends below Algorithm 1 on both
-    coefficients."""
+    """Error against solves at the level 0.99. Algorithm 2 ends below Algorithm 1 for both
+    conductivities."""
     summary = shipped("paper").where(beta=0.99)
-    figure, axes = panels(f"β = 0.99: {conditions_of(summary)}")
-    for ax, kappa in zip(axes, summary.values("kappa"), strict=True):
+    figure, axes = panels(f"β = 0.99, ε = 10⁻⁴: {conditions_of(summary)}")
+    for ax, kappa in zip(axes, KAPPAS, strict=True):
         entries = runs_by_method(summary.where(kappa=kappa))
         _ends(ax, entries, "solves", "error")
         ax.autoscale_view()
         _name_curves(ax)
-        if kappa == "kappa1":  # or the early lead would pass for the sampler's doing
-            median_curve(ax, shipped("constant"), "solves", "error", "plain", band=False).set(
-                ls="--"
-            )
-            label_curve(
-                ax, "Algorithm 1,\nM held at 10", (600, 0.03), COLOURS["plain"], "below left"
-            )
-        saving = tables.saving(entries["importance"], entries["plain"])
-        ax.set_title(f"{NAMES[kappa]}: {saving} fewer solves to equal final error")
+        factor = 1 / equal_error_ratio(entries["importance"], entries["plain"], "solves")
+        ax.set_title(
+            f"{NAMES[kappa]}: about {factor:.0f}× fewer solves for Algorithm 1's final error"
+        )
     return figure
