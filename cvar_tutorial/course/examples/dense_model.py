@@ -1,7 +1,8 @@
 """A small linear PDE as dense matrices, and linear finite elements in one dimension."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,9 +27,21 @@ class Model:
     E: Array
     nu: float
 
+    def matrices(self, xi: Array) -> Iterator[Array]:
+        """A(xi) for each row of xi, one at a time."""
+        flat_terms = self.terms.reshape(len(self.terms), -1)
+        for row in self.coefficients(xi):
+            yield (row @ flat_terms).reshape(self.terms.shape[1:])
+
+    @cached_property
+    def poincare_constant(self) -> float:
+        """The least gamma with y' C y <= gamma^2 y' K y for all y, where K is the terms' sum."""
+        K = self.terms.sum(axis=0)
+        return float(np.sqrt(np.linalg.eigvals(np.linalg.solve(K, self.C)).real.max()))
+
 
 def _assemble(block: list[list[float]], factors: Array) -> Array:
-    """Add up one 2 by 2 block a cell, each times its factor. The ends are nodes too."""
+    """Add up one 2 by 2 block for each cell, each times its factor. The ends are nodes too."""
     matrix = np.zeros((len(factors) + 1, len(factors) + 1))
     for cell, factor in enumerate(factors):
         matrix[cell : cell + 2, cell : cell + 2] += factor * np.array(block)
@@ -36,10 +49,10 @@ def _assemble(block: list[list[float]], factors: Array) -> Array:
 
 
 def stiffness(kappa: Array) -> Array:
-    """The integrals of kappa times the slopes of two hats, for one conductivity a cell."""
+    """The integrals of kappa times the derivatives of two hat functions; one kappa for each cell."""
     return _assemble([[1, -1], [-1, 1]], kappa * len(kappa))
 
 
 def mass(density: Array) -> Array:
-    """The integrals of a density times two hats, for one density a cell."""
+    """The integrals of a density times two hat functions; one density for each cell."""
     return _assemble([[2, 1], [1, 2]], density / (6 * len(density)))
