@@ -19,6 +19,7 @@ from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from ...plotting import png
+from .own_figures import pyplot_in_background
 
 GRACE = 0.1  #: seconds that an unwanted drawing gets to finish, before it is abandoned
 PATIENCE = 0.3  #: the most seconds that a cell waits for a drawing to get out of its way
@@ -150,7 +151,8 @@ class Painter:
                 self.running = sender, job
             if self.loop:
                 self.loop.add_callback(self._listen_for_interrupts)
-            _watch(job)
+            with pyplot_in_background():
+                _watch(job)
             with self.changed:
                 if job.wanted:
                     if isinstance(job.outcome, bytes):
