@@ -5,7 +5,7 @@ RUN = $(VENV)/bin/python -m
 # The matrices here are small: more BLAS threads only compete with the browser for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: lab site serve test test-package test-browser test-notebooks notebooks check-install
+.PHONY: lab site serve test test-package test-released test-browser test-notebooks notebooks check-install
 
 lab: $(VENV)/.course  ## open chapter 00; pass JupyterLab options as ARGS="--port=8890"
 	$(RUN) cvar_tutorial lab notebooks $(ARGS)
@@ -21,16 +21,21 @@ test: $(VENV)/.test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(MAKE) -j3 test-package test-browser test-notebooks
+	$(MAKE) -j3 test-package test-browser test-released test-notebooks
+
+BROWSER_TESTS = tests/course/test_browser.py tests/site
 
 test-package: $(VENV)/.test
-	$(RUN) pytest --ignore=tests/course/test_browser.py --ignore=tests/site
+	$(RUN) pytest $(addprefix --ignore=,$(BROWSER_TESTS) tests/test_released.py)
 
-# These two run beside the first, so each holds its report back until it is whole.
+# These three run beside the first, so each holds its report back until it is whole.
 WHOLE = status=$$?; printf '\n%s\n' "$$report"; exit $$status
 
 test-browser: $(VENV)/.test
-	@report=$$($(RUN) pytest tests/course/test_browser.py tests/site 2>&1); $(WHOLE)
+	@report=$$($(RUN) pytest $(BROWSER_TESTS) 2>&1); $(WHOLE)
+
+test-released: $(VENV)/.test
+	@report=$$($(RUN) pytest tests/test_released.py 2>&1); $(WHOLE)
 
 test-notebooks: $(VENV)/.test
 	@report=$$($(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \
