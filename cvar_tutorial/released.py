@@ -84,9 +84,12 @@ MOVED: dict[str, list[str]] = {
 
 #: The present name of each released function or class that has another one now.
 RENAMED = {
+    "FENCE": "UPPER_BOUND",
     "Judge": "ValidationSample",
     "StandIn": "Interpolant",
     "Survey": "PredictedPool",
+    "ball": "loss_bound",
+    "pinned_shapes": "poincare_inequality",
     "stand_in_for": "interpolant_for",
 }
 
