@@ -44,7 +44,11 @@ MOVED: dict[str, list[str]] = {
     "course.figures.descent": ["course.figures.convergence", "course.figures.portfolio"],
     "course.figures.rod": ["course.figures.screening"],
     "course.figures.studies": ["study.figures", "course.figures.variants", "course.figures.race"],
-    "course.figures.variance": ["course.figures.biasing", "course.figures.weighting"],
+    "course.figures.variance": [
+        "course.figures.biasing",
+        "course.figures.weighting",
+        "course.figures.retired.opening",
+    ],
     "course.figures.verdict": ["solver.plot"],
     "course.heat_sink": ["course.examples.heat_sink"],
     "course.models": [
