@@ -48,6 +48,7 @@ MOVED: dict[str, list[str]] = {
         "course.figures.biasing",
         "course.figures.weighting",
         "course.figures.retired.opening",
+        "course.figures.variants",
     ],
     "course.figures.verdict": ["solver.plot"],
     "course.heat_sink": ["course.examples.heat_sink"],
