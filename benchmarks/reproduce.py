@@ -19,7 +19,7 @@ from scipy.stats import qmc
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.minimize import METHODS
 from cvar_tutorial.checks import Array
-from cvar_tutorial.course.results.loading import RESULTS
+from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.course.results.variances import write_table
 from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.heat.reference import interpolant_for
@@ -31,6 +31,7 @@ from cvar_tutorial.study.summary import COLUMNS, Summary, quadrature_optimum
 
 FOLDER = Path(__file__).parent.parent / "studies"
 SEEDS = range(10)
+SAA_LEVELS = (0.95, 0.99)
 
 
 def race(kappa: str, budget: int, recycle_ours: bool) -> list[Case]:
@@ -50,7 +51,7 @@ STUDIES = {
     "constant": [Case("kappa1", 0.99, "constant", seed, 10**4, True) for seed in range(20)],
     "baselines": [
         Case(kappa, beta, method, seed, 10**6, stand_in=True)
-        for kappa, beta, method, seed in product(KAPPAS, (0.95, 0.99), ("fixed", "sobol"), SEEDS)
+        for kappa, beta, method, seed in product(KAPPAS, SAA_LEVELS, ("fixed", "sobol"), SEEDS)
     ],
     "timing": plan(KAPPAS, BETAS, ALGORITHMS, 5, 10**5),
     "twenty_seeds": plan("kappa2", 0.95, ALGORITHMS, 20, 30_000),
@@ -132,6 +133,23 @@ def baseline(case: Case) -> Summary:
     return Summary([case], [dict.fromkeys(COLUMNS, np.zeros(len(rows))) | dict(measured)])
 
 
+def write_saa_costs(path: Path) -> None:
+    """What SAA on Sobol points really spends when L-BFGS runs until its own rule stops it.
+
+    The sample is the smallest of "baselines" whose median error is below Algorithm 2's final one.
+    """
+    rows = []
+    for kappa, beta in product(KAPPAS, SAA_LEVELS):
+        target = shipped("paper").where(kappa=kappa, beta=beta, method="importance").final("error")
+        runs = shipped("baselines").where(kappa=kappa, beta=beta, method="sobol")
+        _, (_, errors, _) = runs.by_iteration("error")
+        size = int(runs.curves[0]["sample_size"][np.argmax(errors <= target)])
+        problem = problem_of(runs.cases[0])
+        paths = [fixed_sample(problem, beta, size, sobol=True, seed=seed) for seed in SEEDS]
+        rows.append(dict(kappa=kappa, beta=beta, size=size, solves=[p.total_solves for p in paths]))
+    write_archive(path, **{name: [row[name] for row in rows] for name in rows[0]})
+
+
 def summary_of(case: Case) -> Summary:
     """Besides the five methods: "fixed", "sobol", and "constant", Algorithm 1 with M kept at 10."""
     if case.method in ("fixed", "sobol"):
@@ -156,11 +174,13 @@ TABLES = {
     "variances": write_table,
     "dimensions": write_dimensions,
     "patchwork_optimum": write_patchwork_optimum,
+    "saa_costs": write_saa_costs,
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     known = [*TABLES, *STUDIES]
+    known.sort(key=lambda name: name == "saa_costs")  # last, because it reads two of the studies
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()

@@ -1,4 +1,4 @@
-"""What most people would do instead: fix a sample, and hand its smoothed CVaR to L-BFGS."""
+"""Sample average approximation (SAA): keep one sample, and minimise its smoothed CVaR by L-BFGS."""
 
 import time
 from dataclasses import dataclass
@@ -12,6 +12,12 @@ from ..problems.base import Problem
 from ..problems.inputs import Independent
 from ..risk import smooth_plus, threshold
 
+#: Tight, so that the error which remains belongs to the sample and not to the optimiser.
+STOPPING_RULE = dict(ftol=1e-14, gtol=1e-8, maxiter=200)
+HALF_CELL = 2.0**-31  #: SciPy's Sobol points are multiples of 2⁻³⁰; this keeps them away from 0
+#: Below this level so many samples need an adjoint that it is quickest to solve for all at once.
+EAGER_BELOW = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Path:
@@ -20,6 +26,7 @@ class Path:
     z: Array
     solves: Array
     seconds: Array
+    total_solves: int  #: until L-BFGS stopped, with any line search after its last iteration
 
 
 def fixed_sample(
@@ -30,30 +37,43 @@ def fixed_sample(
     It is given every fair advantage: variables in which the problem's norm is the Euclidean one,
     a loss scaled to 1 at the start, and adjoints only where g' > 0. Solves count as in the paper.
     """
-    start, rng = time.perf_counter(), np.random.default_rng(seed)
-    xi = problem.sample(rng, size)
-    if sobol:  # without scipy.stats inputs, the problem must be uniform on the unit cube
-        xi = qmc.Sobol(xi.shape[1], seed=rng).random(size) + 2.0**-31
-        xi = problem.inputs.from_unit(xi) if isinstance(problem.inputs, Independent) else xi
-    eye = np.eye(len(problem.z0))
-    root = np.linalg.cholesky([problem.inner(eye, row) for row in eye]).T
-    to_z, solves, scale, rows = np.linalg.inv(root), 0, 0.0, []
+    start = time.perf_counter()
+    xi = _points(problem, size, sobol, np.random.default_rng(seed))
+    identity = np.eye(len(problem.z0))
+    root = np.linalg.cholesky([problem.inner(identity, row) for row in identity]).T
+    to_z = np.linalg.inv(root)  # z = z0 + to_z @ u, and the norm of z - z0 is the length of u
+    solves = 0
+    scale = 0.0
+    rows = []
 
     def objective(u: Array) -> tuple[float, Array]:
         nonlocal solves, scale
-        full = problem.evaluate(problem.z0 + to_z @ u, xi, eager=beta < 0.8)
+        full = problem.evaluate(problem.z0 + to_z @ u, xi, eager=beta < EAGER_BELOW)
         t = threshold(full.losses, np.ones(size), (1 - beta) * size, eps)
         value = t + smooth_plus(full.losses - t, eps).mean() / (1 - beta)
         slopes = smooth_plus(full.losses - t, eps, 1)
-        gradient = slopes[slopes > 0] @ full.gradients(slopes > 0) / ((1 - beta) * size)
-        solves, scale = solves + size + int(np.count_nonzero(slopes)), scale or abs(value) or 1.0
+        in_tail = slopes > 0
+        gradient = slopes[in_tail] @ full.gradients(in_tail) / ((1 - beta) * size)
+        solves += size + int(in_tail.sum())
+        if scale == 0:  # the first call
+            scale = abs(value) or 1.0
         return value / scale, root @ gradient / scale
 
     def record(u: Array) -> None:
         rows.append((problem.z0 + to_z @ u, solves, time.perf_counter() - start))
 
-    options = dict(ftol=1e-14, gtol=1e-8, maxiter=200)
-    minimize(
-        objective, 0 * problem.z0, jac=True, method="L-BFGS-B", callback=record, options=options
-    )
-    return Path(*map(np.array, zip(*rows, strict=True)))
+    u0 = np.zeros_like(problem.z0)
+    minimize(objective, u0, jac=True, method="L-BFGS-B", callback=record, options=STOPPING_RULE)
+    z, cumulative_solves, seconds = (np.array(column) for column in zip(*rows, strict=True))
+    return Path(z, cumulative_solves, seconds, total_solves=solves)
+
+
+def _points(problem: Problem, size: int, sobol: bool, rng: np.random.Generator) -> Array:
+    """For Sobol points, the inputs must be scipy.stats distributions, or uniform on (0, 1)."""
+    xi = problem.sample(rng, size)
+    if not sobol:
+        return xi
+    in_unit_cube = qmc.Sobol(xi.shape[1], seed=rng).random(size) + HALF_CELL
+    if isinstance(problem.inputs, Independent):
+        return problem.inputs.from_unit(in_unit_cube)
+    return in_unit_cube

@@ -13,14 +13,17 @@ from .summary import Summary
 
 LABELS = {
     "sample_size": "sample size M",
-    "variance": "variance of one sample's term",
+    "variance": "variance V",
     "error": "relative error in z",
-    "iteration": "iterations done",
+    "iteration": "iteration",
     "solves": "solves",
     "seconds": "seconds",
 }
-FOUR_VIEWS = [("iteration", y) for y in ("sample_size", "variance", "error")] + [
-    ("solves", "error")
+FOUR_VIEWS = [
+    ("iteration", "sample_size"),
+    ("iteration", "variance"),
+    ("iteration", "error"),
+    ("solves", "error"),
 ]
 
 
@@ -53,8 +56,9 @@ def conditions_of(summary: Summary) -> str:
 
 
 def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
-    """A row for each view and a column for each coefficient; the dashes tell the level."""
-    kappas, betas = summary.values("kappa"), summary.values("beta")
+    """A row for each view and a column for each conductivity. Each level has its dashes."""
+    kappas = summary.values("kappa")
+    betas = summary.values("beta")
     figure, axes = panels(
         f"Medians: {conditions_of(summary)}", columns=len(kappas), rows=len(views)
     )
@@ -76,17 +80,20 @@ def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
 
 def times(summary: Summary) -> Figure:
     """The paper's Figure 4: each method's time up to the last iteration that all of them reach."""
-    kappas, betas = summary.values("kappa"), summary.values("beta")
+    kappas = summary.values("kappa")
+    betas = summary.values("beta")
     figure, axes = panels(
         f"Time for equally many iterations: {conditions_of(summary)}", columns=len(kappas)
     )
     for ax, kappa in zip(np.atleast_1d(axes), kappas, strict=True):
         for place, beta in enumerate(betas):
             entries = runs_by_method(summary.where(kappa=kappa, beta=beta))
-            last = np.min([[len(c["seconds"]) for c in e.curves] for e in entries.values()], axis=0)
+            lengths = [[len(c["seconds"]) for c in runs.curves] for runs in entries.values()]
+            common = np.min(lengths, axis=0)  # for each seed
+            width = 0.8 / len(entries)
             for slot, (key, runs) in enumerate(entries.items()):
-                seconds = [c["seconds"][k - 1] for c, k in zip(runs.curves, last, strict=True)]
-                width, label = 0.8 / len(entries), None if place else NAMES[key]
+                seconds = [c["seconds"][k - 1] for c, k in zip(runs.curves, common, strict=True)]
+                label = NAMES[key] if place == 0 else None
                 x = place - 0.4 + (slot + 0.5) * width
                 ax.bar(x, np.median(seconds), width, color=COLOURS[key], label=label)
                 ax.plot([x] * len(seconds), seconds, ".", color=INK, ms=3)

@@ -17,8 +17,9 @@ from .runner import heat_problem
 from .store import Study, write_archive
 
 COLUMNS = ("sample_size", "variance", "weight", "basis_size", "evaluations", "solves", "seconds")
+PERCENTILES = (10, 50, 90)  #: the lower edge of a band, the median, and the upper edge
 ENDINGS = {
-    "evaluations": "going on would have passed the limit on cheap evaluations",
+    "evaluations": "the next iteration would have exceeded the limit on cheap evaluations",
     "diverged": "the step is too large",
     "stalled": "the sampler found no sample to use",
 }
@@ -48,7 +49,8 @@ class Summary:
     def of(cls, study: Study, optimum: Callable[[Case], Array] = quadrature_optimum) -> "Summary":
         curves = []
         for case, run in zip(study.cases, study.runs, strict=True):
-            norm, best = heat_problem(case.kappa, nu=case.nu, cells=case.cells).norm, optimum(case)
+            norm = heat_problem(case.kappa, nu=case.nu, cells=case.cells).norm
+            best = optimum(case)
             columns = {name: getattr(run.history, name) for name in COLUMNS}
             curves.append(columns | {"error": norm(run.history.z - best) / norm(best)})
         return cls(study.cases, curves, [run.status for run in study.runs])
@@ -60,15 +62,20 @@ class Summary:
             ends = np.cumsum(archive["lengths"])[:-1]
             split = {k: np.split(archive[k].astype(float), ends) for k in (*COLUMNS, "error")}
             statuses = archive["statuses"].tolist() if "statuses" in archive else []
-        return cls(cases, [{k: split[k][i] for k in split} for i in range(len(cases))], statuses)
+        curves = [{name: split[name][i] for name in split} for i in range(len(cases))]
+        return cls(cases, curves, statuses)
 
     def save(self, path: Path) -> None:
+        columns = {
+            name: np.concatenate([curve[name] for curve in self.curves]).astype(np.float32)
+            for name in self.curves[0]
+        }
         write_archive(
             path,
             cases=json.dumps([asdict(case) for case in self.cases]),
             statuses=self.statuses,
             lengths=[len(curve["error"]) for curve in self.curves],
-            **{k: np.concatenate([c[k] for c in self.curves]).astype("f4") for k in self.curves[0]},
+            **columns,
         )
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -76,8 +83,11 @@ class Summary:
         return Summary(self.cases + other.cases, self.curves + other.curves, statuses)
 
     def take(self, rows: list[int]) -> "Summary":
-        cases, curves = [self.cases[i] for i in rows], [self.curves[i] for i in rows]
-        return Summary(cases, curves, [self.statuses[i] for i in rows])
+        return Summary(
+            [self.cases[i] for i in rows],
+            [self.curves[i] for i in rows],
+            [self.statuses[i] for i in rows],
+        )
 
     def where(self, **settings: Any) -> "Summary":
         """The runs with these settings, such as ``where(kappa="kappa2", beta=0.99)``."""
@@ -93,6 +103,7 @@ class Summary:
         return float(np.median([curve[column][-1] for curve in self.curves]))
 
     def iterations(self) -> int:
+        """The median length of a run."""
         return int(np.median([len(curve["error"]) for curve in self.curves]))
 
     def by_iteration(self, column: str) -> tuple[Array, Array]:
@@ -100,24 +111,30 @@ class Summary:
         table = np.full((len(self.curves), self.iterations()), np.nan)
         for row, curve in zip(table, self.curves, strict=True):
             row[: len(curve[column])] = curve[column][: len(row)]
-        ordered, counts = np.sort(table, axis=0), np.isfinite(table).sum(axis=0)
+        ordered = np.sort(table, axis=0)  # the NaNs of runs that have ended go last
+        counts = np.isfinite(table).sum(axis=0)
         band = np.empty((3, table.shape[1]))
         for count in np.unique(counts):  # np.nanpercentile gives the same, far too slowly
-            band[:, counts == count] = np.percentile(
-                ordered[:count, counts == count], [10, 50, 90], 0
-            )
+            same = counts == count
+            band[:, same] = np.percentile(ordered[:count, same], PERCENTILES, axis=0)
         return np.arange(1.0, table.shape[1] + 1), band
 
     def by_cost(self, cost: str, points: int = 120) -> tuple[Array, Array]:
         """The same percentiles of the error against "solves" or "seconds", joined log-log."""
-        grid = np.geomspace(np.median([c[cost][0] for c in self.curves]), self.final(cost), points)
-        table = [np.interp(np.log(grid), np.log(c[cost]), np.log(c["error"])) for c in self.curves]
-        return grid, np.percentile(np.exp(table), [10, 50, 90], axis=0)
+        first = np.median([curve[cost][0] for curve in self.curves])
+        grid = np.geomspace(first, self.final(cost), points)
+        return grid, np.percentile(np.exp(self.log_errors_at(grid, cost)), PERCENTILES, axis=0)
+
+    def log_errors_at(self, grid: Array, cost: str) -> Array:
+        """The logarithm of each run's error at the given costs, interpolated between iterations."""
+        rows = [np.interp(np.log(grid), np.log(c[cost]), np.log(c["error"])) for c in self.curves]
+        return np.array(rows)
 
     def cost_to_reach(self, error: float, cost: str) -> float:
-        """Where the median error first falls to `error`; NaN if it never does."""
+        """Where the interpolated median error first falls to `error`; NaN if it never does."""
         grid, (_, median, _) = self.by_cost(cost, points=2000)
-        return float(grid[np.argmax(median <= error)]) if median.min() <= error else np.nan
+        reached = grid[median <= error]
+        return float(reached[0]) if len(reached) else np.nan
 
     def table(self) -> str:
         """Medians for each combination of settings, and a line for those that ended early."""
@@ -126,18 +143,20 @@ class Summary:
             f"{'kappa':10}{'beta':>{width}}  {'method':28}{'runs':>5}{'iterations':>11}"
             f"{'last M':>9}{'solves':>10}{'reduced':>10}{'seconds':>9}{'error':>10}"
         ]
-        notes = ["Medians over the runs. The error in z is relative, in L2."]
+        notes = ["Medians over the runs. The error in z is relative, in the L2 norm."]
         for case in dict.fromkeys(replace(case, seed=0) for case in self.cases):
-            s = self.where(**{k: v for k, v in vars(case).items() if k != "seed"})
-            method = case.method + ", recycled" * case.recycle
+            runs = self.where(**{k: v for k, v in vars(case).items() if k != "seed"})
+            method = f"{case.method}, recycled" if case.recycle else case.method
             lines.append(
-                f"{case.kappa:10}{case.beta:>{width}}  {method:28}{len(s.cases):>5}"
-                f"{s.iterations():>11}{s.final('sample_size'):>9.0f}{s.final('solves'):>10.0f}"
-                f"{s.final('evaluations'):>10.0f}{s.final('seconds'):>9.1f}{s.final('error'):>10.1e}"
+                f"{case.kappa:10}{case.beta:>{width}}  {method:28}{len(runs.cases):>5}"
+                f"{runs.iterations():>11}{runs.final('sample_size'):>9.0f}"
+                f"{runs.final('solves'):>10.0f}{runs.final('evaluations'):>10.0f}"
+                f"{runs.final('seconds'):>9.1f}{runs.final('error'):>10.1e}"
             )
-            for status, count in Counter(x for x in s.statuses if x not in ("budget", "")).items():
+            early = Counter(status for status in runs.statuses if status not in ("budget", ""))
+            for status, count in early.items():
                 notes.append(
-                    f"{case.kappa}, beta {case.beta}, {method}: {count} of {len(s.cases)} runs "
+                    f"{case.kappa}, beta {case.beta}, {method}: {count} of {len(runs.cases)} runs "
                     f"ended early, with status {status!r}: {ENDINGS.get(status, 'see the runs')}."
                 )
         return "\n".join(lines + notes)

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from .plan import Case
 
-RELEASE = "1.1.0"  # not read from the install's metadata, which goes stale in a checkout
+RELEASE = "1.2.0"  # not read from the install's metadata, which goes stale in a checkout
 LIBRARIES = ("numpy", "scipy", "scikit-fem")
 
 

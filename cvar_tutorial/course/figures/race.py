@@ -1,54 +1,57 @@
-"""Chapter 08: one run of each algorithm on the plate, stored or live."""
+"""Chapter 08: the two algorithms on the plate with a small budget, from stored runs or live."""
 
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...algorithms.iteration import iterate
 from ...algorithms.minimize import METHODS
 from ...algorithms.sampling import Setup
+from ...checks import Array
 from ...heat.reference import interpolant_for
-from ...plotting import COLOURS, NAMES, log_axes, panels
+from ...plotting import NAMES, panels
 from ...problems.base import Problem
 from ...problems.budget import Budget, Stop
 from ...study.plan import ALGORITHMS, KAPPAS, Case
 from ...study.runner import heat_problem
-from ...study.summary import quadrature_optimum
+from ...study.summary import Summary, quadrature_optimum
 from ..results.explorer_runs import Curves, stored
 from ..results.variances import LEVELS, WIDTHS, tabulated
 from ..widgets.explorer import KAPPA, Control, explorer, preview, report
+from .curves import draw_medians, name_curves
 
 LIVE_BUDGET = 10_000
 BETA = Control("β", LEVELS[:-3], 0.99)
 EPS = Control("ε", WIDTHS[::2], 1e-4)
+#: Runs for κ₂ differ much from seed to seed, so it gets these besides seed 0. Runs for κ₁ do not.
+FURTHER_SEEDS = range(1, 7)
+FIRST_SIZE, MAX_GROWTH = 10, 2.0  #: the defaults of `minimize_cvar`
 COLUMNS = ("solves", "sample_size", "variance", "error")
-LABELS = {
-    "iteration": "iterations done",
-    "solves": "solves",
-    "sample_size": "sample size M",
-    "variance": "variance of one sample's term",
-    "error": "relative error in z",
-}
-VIEWS = [*(("iteration", y) for y in COLUMNS[1:]), ("solves", "error")]
+VIEWS = [("iteration", "variance"), ("iteration", "sample_size"), ("solves", "error")]
 PAUSE = 0.4  #: seconds of solving between two pictures of a live race
 
+Row = tuple[float, ...]  #: the COLUMNS of one iteration
 
-def _steps(problem: Problem, case: Case) -> Iterator[tuple[float, ...]]:
-    """The run that `minimize_cvar` makes by default, as one row of COLUMNS at a time."""
+
+def _optimum(case: Case) -> Array:
     if case.beta in LEVELS and case.eps in WIDTHS:
-        best = tabulated(case.kappa, "optimum", case.eps)["z"][LEVELS.index(case.beta)]
-    else:
-        best = quadrature_optimum(case)
-    rng, budget = np.random.default_rng(case.seed), Budget(case.budget)
+        return tabulated(case.kappa, "optimum", case.eps)["z"][LEVELS.index(case.beta)]
+    return quadrature_optimum(case)
+
+
+def _steps(problem: Problem, case: Case) -> Iterator[Row]:
+    """The run that `minimize_cvar` makes by default, one iteration at a time."""
+    best = _optimum(case)
+    rng = np.random.default_rng(case.seed)
+    budget = Budget(case.budget)
     sampler = METHODS[case.method](Setup(problem, case.beta, case.eps, rng, budget))
+    steps = iterate(sampler, problem.z0, case.step, case.theta, FIRST_SIZE, MAX_GROWTH)
     try:
-        for z, estimate in iterate(sampler, problem.z0, case.step, case.theta, 10, 2.0):
+        for z, estimate in steps:
             error = problem.norm(z - best) / problem.norm(best)
             yield budget.solves, len(estimate.slopes), estimate.variance, error
     except Stop as stop:
@@ -56,107 +59,119 @@ def _steps(problem: Problem, case: Case) -> Iterator[tuple[float, ...]]:
             raise
 
 
-def _curves(rows: list[tuple[float, ...]]) -> Curves:
+def _curves(rows: list[Row]) -> Curves:
     return dict(zip(COLUMNS, np.array(rows, dtype=float).T, strict=True))
 
 
-def _cases(beta: float, eps: float, kappa: str) -> list[Case]:
-    return [Case(kappa, beta, method, 0, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
-
-
-@cache
-def _extent(kappa: str) -> Curves:
-    """The least and the greatest of each column in the stored runs, so that the axes hold still."""
-    runs = [_numbered(run) for settings, run in race_runs.table.items() if kappa in settings]
-    columns = {name: np.concatenate([run[name] for run in runs]) for name in LABELS}
-    return {name: np.array([c.min(), c.max()]) for name, c in columns.items()}
-
-
-def _numbered(run: Curves) -> Curves:
-    return run | {"iteration": np.arange(1.0, len(run["error"]) + 1)}
-
-
-def _figure(cases: list[Case], curves: list[Curves], source: str) -> Figure:
-    case, runs = cases[0], [_numbered(run) for run in curves]
-    title = f"{NAMES[case.kappa]}, β = {case.beta:g}, ε = {case.eps:g}: {source}"
-    figure, axes = panels(title, rows=2)
-
-    def limits(name: str) -> tuple[float, float]:
-        values = np.concatenate([run[name] for run in [_extent(case.kappa), *runs]])
-        if name == "iteration":
-            return 0, 1.03 * values.max()
-        return values[values > 0].min() / 1.4, 1.4 * values.max()
-
-    for ax, (x, y) in zip(axes, VIEWS, strict=True):
-        for method, run in zip(ALGORITHMS, runs, strict=True):
-            style = dict(color=COLOURS[method], label=NAMES[method], marker="o", markevery=[-1])
-            width = 3.0 if method == "plain" else 1.8  # or it would vanish where the two agree
-            ax.plot(run[x], run[y], lw=width, ms=2.5 * width, **style)
-        log_axes(ax, "y" if x == "iteration" else "xy")
-        ax.set(xlabel=LABELS[x], ylabel=LABELS[y], xlim=limits(x), ylim=limits(y))
-        _name_curves(ax)
-    axes[3].set_title("last errors " + " and ".join(f"{run['error'][-1]:.1e}" for run in runs))
-    return figure
-
-
-def _name_curves(ax: Axes) -> None:
-    """Write each curve's name in a free place: near its end, and far from the other curve."""
-    half, paths = np.array([44, 10]), []  # of a name, in pixels
-    for line in ax.lines:
-        pixels = ax.transData.transform(line.get_xydata())
-        along = np.linspace(len(pixels) - 1, 0, 150)
-        paths.append(np.array([np.interp(along, range(len(pixels)), p) for p in pixels.T]).T)
-    offsets = 1.25 * half * [(1, 0), (0, 1), (0, -1), (-1, 0), (1, 1), (-1, -1), (-1, 1), (1, -1)]
-    taken, (low, high) = np.vstack(paths), ax.bbox.get_points()
-    for line, own, other in zip(ax.lines, paths, paths[::-1], strict=True):
-        places = (own[::5, None] + offsets).reshape(-1, 2)
-        covered = (abs(places[:, None] - taken) < half).all(axis=2).sum(axis=1)
-        outside = ((places - half < low) | (places + half > high)).any(axis=1)
-        apart = (abs(places[:, None] - other) - half).max(axis=2).min(axis=1)
-        early = np.linspace(0, 20, len(places))
-        best = places[np.argmin(1000 * outside + 50 * covered + early - np.minimum(apart, 25))]
-        x, y = ax.transAxes.inverted().transform(best)
-        style: dict[str, Any] = dict(color=line.get_color(), size=9, ha="center", va="center")
-        ax.text(x, y, str(line.get_label()), transform=ax.transAxes, **style)
-        taken = np.vstack([taken, best + half * [(-1, -1), (-1, 1), (1, -1), (1, 1), (0, 0)]])
+def _run_on_interpolant(case: Case) -> Curves:
+    return _curves(list(_steps(interpolant_for(heat_problem(case.kappa)), case)))
 
 
 @stored(BETA.values, EPS.values, KAPPAS, ALGORITHMS, budget=LIVE_BUDGET)
 def race_runs(beta: float, eps: float, kappa: str, method: str, budget: int) -> Curves:
-    case = Case(kappa, beta, method, 0, budget, eps=eps)
-    return _curves(list(_steps(interpolant_for(heat_problem(kappa)), case)))
+    return _run_on_interpolant(Case(kappa, beta, method, 0, budget, eps=eps))
+
+
+@stored(BETA.values, EPS.values, ALGORITHMS, FURTHER_SEEDS, budget=LIVE_BUDGET)
+def further_race_runs(beta: float, eps: float, method: str, seed: int, budget: int) -> Curves:
+    return _run_on_interpolant(Case("kappa2", beta, method, seed, budget, eps=eps))
+
+
+def runs_of(beta: float, eps: float, kappa: str) -> dict[str, Summary]:
+    """All the stored runs of each algorithm at one setting."""
+    entries = {}
+    for method in ALGORITHMS:
+        curves = [race_runs(beta, eps, kappa, method)]
+        if kappa == "kappa2":
+            curves += [further_race_runs(beta, eps, method, seed) for seed in FURTHER_SEEDS]
+        case = Case(kappa, beta, method, 0, race_runs.budget, stand_in=True, eps=eps)
+        entries[method] = Summary([replace(case, seed=i) for i in range(len(curves))], curves)
+    return entries
+
+
+@cache
+def _stored_range(kappa: str, name: str) -> tuple[float, float]:
+    """The least and the greatest value drawn at any setting, so that the axes hold still."""
+    values = []
+    for beta in BETA.values:
+        for eps in EPS.values:
+            values += [_drawn(runs, name) for runs in runs_of(beta, eps, kappa).values()]
+    return float(np.concatenate(values).min()), float(np.concatenate(values).max())
+
+
+def _drawn(runs: Summary, name: str) -> Array:
+    """The values that a median curve takes on the axis `name`."""
+    if name == "iteration":
+        return np.array([1, runs.iterations()])
+    if name in ("solves", "error"):
+        solves, (_, error, _) = runs.by_cost("solves")
+        return solves if name == "solves" else error
+    _, (_, median, _) = runs.by_iteration(name)
+    return median
+
+
+def _limits(kappa: str, entries: dict[str, Summary], name: str) -> tuple[float, float]:
+    drawn = [_drawn(runs, name) for runs in entries.values()]
+    values = np.concatenate([_stored_range(kappa, name), *drawn])
+    if name == "iteration":
+        return 0, 1.03 * values.max()
+    low = values[values > 0].min() / 1.2
+    if name == "error":
+        low = min(low, 0.01)  # so that the axis has at least three labels
+    return low, 1.2 * values.max()
+
+
+def _figure(beta: float, eps: float, kappa: str, entries: dict[str, Summary], note: str) -> Figure:
+    figure, axes = panels(f"{NAMES[kappa]}, β = {beta:g}, ε = {eps:g}: {note}", columns=3)
+    axes[0].get_gridspec().update(wspace=0.36)
+    errors = " and ".join(f"{100 * runs.final('error'):.2g}%" for runs in entries.values())
+    titles = ["1. Variance", "2. Sample size", f"3. Error: {errors}"]
+    for ax, (x, y), title in zip(axes, VIEWS, titles, strict=True):
+        draw_medians(ax, entries, x, y, band=False)
+        ax.lines[0].set(lw=3, ms=7)  # or Algorithm 1 would vanish where the two agree
+        ax.set(xlim=_limits(kappa, entries, x), ylim=_limits(kappa, entries, y), title=title)
+        name_curves(ax)
+    return figure
 
 
 def run_live(beta: float, eps: float, kappa: str) -> Figure:
     """Both algorithms with real solves. Whichever has spent less takes the next step."""
-    cases = _cases(beta, eps, kappa)
-    runs = {case: _steps(heat_problem(kappa), case) for case in cases}
-    rows = {case: [next(runs[case])] for case in cases}
+    cases = [Case(kappa, beta, method, 0, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
+    running = {case: _steps(heat_problem(kappa), case) for case in cases}
+    rows = {case: [next(running[case])] for case in cases}
 
-    def picture(source: str) -> Figure:
-        return _figure(cases, [_curves(rows[case]) for case in cases], source)
+    def spent(case: Case) -> float:
+        return rows[case][-1][COLUMNS.index("solves")]
 
-    due = 0.0
-    while runs:
-        if time.monotonic() >= due:
-            report(", ".join(f"{NAMES[c.method]}: {rows[c][-1][0]:,} solves" for c in cases) + "…")
+    def picture(note: str) -> Figure:
+        entries = {case.method: Summary([case], [_curves(rows[case])]) for case in cases}
+        return _figure(beta, eps, kappa, entries, note)
+
+    next_picture = 0.0
+    while running:
+        if time.monotonic() >= next_picture:
+            report(", ".join(f"{NAMES[c.method]}: {spent(c):,} solves" for c in cases) + "…")
             preview(picture("live, with real solves"))
-            due = time.monotonic() + PAUSE
-        behind = min(runs, key=lambda case: rows[case][-1][0])
-        if row := next(runs[behind], None):
-            rows[behind].append(row)
+            next_picture = time.monotonic() + PAUSE
+        behind = min(running, key=spent)
+        row = next(running[behind], None)
+        if row is None:
+            del running[behind]
         else:
-            del runs[behind]
-    return picture(f"run live, {LIVE_BUDGET:,} real solves each")
+            rows[behind].append(row)
+    return picture(f"one live run each, {LIVE_BUDGET:,} real solves")
 
 
 @explorer(beta=BETA, eps=EPS, kappa=KAPPA)
 def live_race(beta: float, eps: float, kappa: str) -> Figure:
-    """One run of each algorithm on the plate: sample size, variance and error by iteration, and
-    error by solves. At a high level Algorithm 2 has far less variance, and ends lower."""
-    curves = [race_runs(beta, eps, kappa, method) for method in ALGORITHMS]
-    source = f"{race_runs.origin(beta, eps)} runs, {race_runs.budget:,} stand-in solves each"
-    return _figure(_cases(beta, eps, kappa), curves, source)
+    """Both algorithms on the plate with the same budget: variance and sample size by iteration,
+    and error by solves. At a high level Algorithm 2 has less variance, and ends with less error."""
+    entries = runs_of(beta, eps, kappa)
+    count = len(entries["plain"].curves)
+    origin = race_runs.origin(beta, eps)
+    runs = f"one {origin} run" if count == 1 else f"medians of {count} {origin} runs"
+    note = f"{runs}, budget {race_runs.budget:,}, on the interpolant"
+    return _figure(beta, eps, kappa, entries, note)
 
 
 live_race = replace(live_race, live=run_live)

@@ -1,76 +1,129 @@
 """Chapter 10: the methods that are not in the paper."""
 
+from math import factorial
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import qmc
 
+from ...algorithms.variants.classifier import fit_classifier
+from ...algorithms.variants.learned import LearnedSampler
+from ...checks import Array
 from ...heat.interpolant import tensor_grid
 from ...plotting import COLOURS, GREY, INK, NAMES, PALE, label_curve, log_axes, panels, unit_square
 from ...study.figures import conditions_of, label_axes, median_curve, runs_by_method
 from ...study.plan import ALGORITHMS
+from ...study.summary import Summary
 from ..results.loading import RESULTS, shipped
 from ..widgets.explorer import Control, explorer
-from .studies import _multiples, _names, _note, _tidy
+from .curves import draw_medians
 
-CHALLENGERS = ("gradient-weighted", "control-variate", "recycled", "learned", "sobol")
+FURTHER_METHODS = ("gradient-weighted", "control-variate", "recycled", "learned", "sobol")
 
 
-@explorer(
-    challenger=Control("against the paper's two", ("all", *CHALLENGERS), "all"),
-    kappa=Control("coefficient", ("kappa2", "patchwork"), "kappa2"),
-)
-def method_race(challenger: str, kappa: str) -> Figure:
-    """Each further method in panels of its own, beside Algorithms 1 and 2: error against solves,
-    and against seconds. A lead in solves need not be a lead in seconds."""
-    summary = shipped("race" if kappa == "kappa2" else "patchwork")
-    title, entries = f"{NAMES[kappa]}, β = 0.95: {conditions_of(summary)}", runs_by_method(summary)
-    keys = CHALLENGERS if challenger == "all" else (challenger,)
-    if challenger == "all":
-        figure, grid = _multiples(title, len(keys), 2, "xy")
-    else:
-        figure, axes = panels(title)
-        grid = axes[:, None]
-    for row, x in zip(grid, ("solves", "seconds"), strict=True):
-        end = max(runs.final(x) for runs in entries.values())
-        for ax, key in zip(row, keys, strict=True):
-            for name in ALGORITHMS:
-                median_curve(ax, entries[name], x, "error", name, band=False).set(lw=1.1)
-            median_curve(ax, entries[key], x, "error", key).set(lw=2.4)
-            label_axes(ax, x, "error")
-            ax.set(xlim=(end / 300, 1.2 * end), ylim=(4e-3, 1.2))
-            ax.set_title(NAMES[key], color=COLOURS[key], fontweight="bold", fontsize=9)
-        _names(row[0], ALGORITHMS)
-    _tidy(grid)
+def control_variate() -> Figure:
+    """A function, a cheap model of it and their small difference, beside histograms of estimates of
+    the mean. The corrected estimate is centred on the truth and is far narrower than the plain."""
+    figure, (left, right) = panels(
+        "A control variate for the mean of v = exp(3ξ), ξ uniform on (0, 1)"
+    )
+
+    def expensive(xi: Array) -> Array:
+        return np.exp(3 * xi)
+
+    def cheap(xi: Array) -> Array:
+        return np.sum([(3 * xi) ** k / factorial(k) for k in range(5)], axis=0)
+
+    pink = COLOURS["control-variate"]
+    grid = (np.arange(1000) + 0.5) / 1000
+    left.plot(grid, expensive(grid), color=INK, label="expensive v")
+    left.plot(grid, cheap(grid), "--", color=GREY, label="cheap model vᵣ")
+    left.plot(grid, expensive(grid) - cheap(grid), color=pink, label="difference v − vᵣ")
+    left.set(xlim=(0, 1), xlabel="ξ", ylabel="value", title="The difference varies little")
+    left.legend(loc="upper left")
+
+    xi = np.random.default_rng(0).random((2000, 20))
+    plain = expensive(xi).mean(axis=1)
+    corrected = cheap(grid).mean() + (expensive(xi) - cheap(xi)).mean(axis=1)
+    bins = np.linspace(3, 10, 71)
+    right.hist(plain, bins, color=COLOURS["plain"], alpha=0.8, label="plain mean")
+    right.hist(corrected, bins, color=pink, alpha=0.8, label="control variate")
+    right.axvline(expensive(grid).mean(), color=INK, lw=1.2, label="true mean")
+    right.axvline(cheap(grid).mean(), color=GREY, ls="--", label="cheap model alone")
+    right.set(xlim=(3, 10), xlabel="estimate of the mean", ylabel="count")
+    right.set_title("2,000 estimates, each from 20 expensive values")
+    right.legend(loc="upper right")
     return figure
 
 
-def savings() -> Figure:
-    """Error against solves at three levels. The control variate meets the error of Algorithm 2's
-    million solves furthest to the left."""
-    figure, (axes,) = _multiples("κ₂ at full scale: medians over seeds", 3, 1, "xy")
-    figure.set_figheight(3.6)
-    summary = shipped("paper") + shipped("savings") + shipped("control_variate")
-    for ax, beta in zip(axes, (0.5, 0.95, 0.99), strict=True):
-        entries = runs_by_method(summary.where(kappa="kappa2", beta=beta))
-        for key, runs in entries.items():
-            line = median_curve(ax, runs, "solves", "error", key, band=key not in ALGORITHMS)
-            line.set(lw=1.1 if key in ALGORITHMS else 2.2)
-        ax.axhline(entries["importance"].final("error"), color=GREY, ls=":", lw=1)
-        label_axes(ax, "solves", "error")
-        ax.set(xlim=(30, 1.3e6), ylim=(4e-4, 1.2), title=f"β = {beta}", xticks=[1e2, 1e4, 1e6])
-        _names(ax, entries)
-    _tidy(axes[None])
+def recycling() -> Figure:
+    """Algorithm 2 with and without recycling, on the patchwork plate. The sample sizes are similar,
+    but with recycling the early iterations take fewer solves."""
+    summary = shipped("patchwork").where(method="importance")
+    figure, (left, right) = panels(f"The patchwork plate, β = 0.95: {conditions_of(summary)}")
+    entries = runs_by_method(summary)
+    draw_medians(left, entries, "iteration", "sample_size")
+    per_iteration = {}
+    for key, runs in entries.items():
+        curves = [run | {"solves": np.diff(run["solves"], prepend=0)} for run in runs.curves]
+        per_iteration[key] = Summary(runs.cases, curves)
+    draw_medians(right, per_iteration, "iteration", "solves")
+    left.set_title("Samples in each iteration")
+    right.set_title("Solves in each iteration, with those for the basis")
+    for ax in (left, right):
+        ax.set(ylim=(8, 1200))
+        ax.set_yticks([10, 20, 50, 100, 200, 500, 1000])
+        ax.legend(loc="upper left")
+    return figure
+
+
+def learned_region() -> Figure:
+    """Solved samples, of which a few are in the tail, and the samples that a classifier fitted to
+    them asks for next. Many of the new ones are in the tail, and some are still everywhere else."""
+    figure, (left, right) = panels("Learning the worst 5% of f = ξ₁² + ξ₂, with ξ standard normal")
+    rng = np.random.default_rng(0)
+
+    def loss(xi: Array) -> Array:
+        return xi[:, 0] ** 2 + xi[:, 1]
+
+    pool = rng.standard_normal((100_000, 2))
+    t = np.quantile(loss(pool), 0.95)
+    solved = rng.standard_normal((400, 2))
+    predict = fit_classifier(solved, (loss(solved) > t).astype(float))
+    learned = np.sqrt(predict(pool))
+    share = LearnedSampler.defensive_share
+    chance = share / len(pool) + (1 - share) * learned / learned.sum()
+    following = pool[rng.choice(len(pool), 400, p=chance)]
+
+    axis = np.linspace(-4, 4, 81)
+    grid = tensor_grid(axis, 2)
+    probability = predict(grid).reshape(len(axis), len(axis)).T
+    panels_of = [
+        (left, solved, "400 draws from ρ"),
+        (right, following, "400 from the learned density"),
+    ]
+    for ax, xi, name in panels_of:
+        in_tail = loss(xi) > t
+        ax.plot(*xi[~in_tail].T, ".", color=GREY, ms=3, label="not in the tail")
+        ax.plot(*xi[in_tail].T, "o", color=COLOURS["learned"], ms=3.5, label="in the tail")
+        ax.contour(axis, axis, probability, [0.5], colors=INK, linewidths=1)
+        ax.set(xlim=(-4, 4), ylim=(-4, 4), xlabel="ξ₁", ylabel="ξ₂")
+        ax.set_title(f"{name}: {in_tail.mean():.0%} in the tail")
+    left.plot([], [], color=INK, lw=1, label="classifier: p(ξ) = ½")
+    left.legend(loc="lower center")
     return figure
 
 
 def point_sets() -> Figure:
     """Three sets of 64 points in the unit square: random ones leave gaps, a grid repeats eight
     values on each axis, and Sobol points put one in every cell without repeating any."""
-    figure, axes = panels("64 points, three ways", columns=3)
-    grid = tensor_grid((np.arange(8) + 0.5) / 8, 2)
-    sets = [np.random.default_rng(0).random((64, 2)), grid, qmc.Sobol(2, seed=0).random(64)]
-    looks = [("random", COLOURS["fixed"]), ("grid", INK), ("Sobol", COLOURS["sobol"])]
-    for ax, xi, (name, colour) in zip(axes, sets, looks, strict=True):
+    figure, axes = panels("Three ways to place 64 points", columns=3)
+    sets = [
+        ("random", COLOURS["fixed"], np.random.default_rng(0).random((64, 2))),
+        ("grid", INK, tensor_grid((np.arange(8) + 0.5) / 8, 2)),
+        ("Sobol", COLOURS["sobol"], qmc.Sobol(2, seed=0).random(64)),
+    ]
+    for ax, (name, colour, xi) in zip(axes, sets, strict=True):
         empty = 64 - len(np.unique((8 * xi).astype(int), axis=0))
         unit_square(ax, f"{name}: {empty} cells empty")
         ax.set_xticks(np.arange(9) / 8, minor=True)
@@ -81,33 +134,57 @@ def point_sets() -> Figure:
     return figure
 
 
+@explorer(
+    challenger=Control("method", FURTHER_METHODS, "control-variate"),
+    kappa=Control("plate", ("kappa2", "patchwork"), "patchwork"),
+)
+def method_race(challenger: str, kappa: str) -> Figure:
+    """One further method beside Algorithms 1 and 2: error against solves, and against seconds.
+    A method that needs fewer solves may still need more seconds."""
+    summary = shipped("race" if kappa == "kappa2" else "patchwork")
+    entries = runs_by_method(summary)
+    figure, axes = panels(f"{NAMES[kappa]}, β = 0.95: {conditions_of(summary)}")
+    for ax, cost in zip(axes, ("solves", "seconds"), strict=True):
+        for method in ALGORITHMS:
+            median_curve(ax, entries[method], cost, "error", method, band=False).set(lw=1.3)
+        line = median_curve(ax, entries[challenger], cost, "error", challenger)
+        line.set(lw=2.6)
+        if challenger == "sobol":
+            line.set_label("SAA, Sobol, stopped with hindsight")
+        label_axes(ax, cost, "error")
+        end = max(runs.final(cost) for runs in entries.values())
+        ax.set(xlim=(end / 300, 1.2 * end), ylim=(4e-3, 1.2), title=f"Error by {cost}")
+        ax.legend(loc="lower left")
+    return figure
+
+
 def dimensions() -> Figure:
     """The error of one gradient against the number of inputs, for a Gauss grid, Sobol points and
-    Algorithms 1 and 2. Beside it, Algorithm 2 accepts more draws as its basis fills up."""
+    Algorithms 1 and 2. Beside it, Algorithm 2 accepts more draws as its basis reaches its limit."""
     title = "One CVaR gradient from at most 4,400 real solves: patchwork, z = 0, β = 0.95"
     figure, (left, right) = panels(title)
     with np.load(RESULTS / "dimensions.npz") as archive:
         table = dict(archive)
-    d, blue = table["dimension"], COLOURS["importance"]
-    left.plot(d, table["gauss"], "s-", color=INK, ms=4)
-    label_curve(left, "Gauss grid", (d[0], table["gauss"][0]), INK, "left")
+    d = table["dimension"]
+    left.plot(d, table["gauss"], "s-", color=INK, ms=4, label="Gauss grid")
     for key, name in [("plain", "Algorithm 1"), ("importance", "Algorithm 2"), ("sobol", "Sobol")]:
-        rms = np.sqrt(np.mean(table[key] ** 2, axis=1))
-        left.plot(d, rms, "o-", color=COLOURS[key], ms=4)
-        label_curve(left, name, (d[0], rms[0]), COLOURS[key], "left")
+        root_mean_square = np.sqrt(np.mean(table[key] ** 2, axis=1))
+        left.plot(d, root_mean_square, "o-", color=COLOURS[key], ms=4, label=name)
     left.fill_between(d, 3e-5, table["truth_error"], color=PALE, alpha=0.5, lw=0)
-    label_curve(left, "the reference's own error", (d[-1], 1e-4), GREY, "left")
-    _note(left, "one point on each axis", (d[-1], table["gauss"][-1]), (0.4, 0.92))
+    label_curve(left, "error of the reference itself", (d[-1], 1e-4), GREY, "left")
     log_axes(left, "y")
-    left.set(xlabel="random inputs d", ylabel="relative error", xticks=d)
-    left.set(xlim=(-2, 14.5), ylim=(3e-5, 0.6))
-    left.set_title(f"root mean square of {table['plain'].shape[1]} seeds")
-    weights, sizes = (np.median(table[name], axis=1) for name in ("weight", "basis_size"))
+    left.set(xlabel="random inputs d", ylabel="relative error", xticks=d, ylim=(3e-5, 1.5))
+    left.set_title(f"Error: root mean square of {table['plain'].shape[1]} seeds")
+    left.legend(loc="upper left", ncols=2)
+
+    blue = COLOURS["importance"]
+    weights = np.median(table["weight"], axis=1)
+    basis_sizes = np.median(table["basis_size"], axis=1)
     right.plot(d, weights, "o-", color=blue)
     right.axhline(0.05, color=GREY, ls=":")
     label_curve(right, "1 − β", (d[-1], 0.05), GREY, "below left")
-    for x, w, size in zip(d, weights, sizes, strict=True):
+    for x, w, size in zip(d, weights, basis_sizes, strict=True):
         label_curve(right, f"{size:.0f}", (x, w), blue, "above left" if w > 0.06 else "above")
-    right.set(xlabel="random inputs d", ylabel="share accepted, w", xticks=d)
-    right.set(ylim=(0, 1.25 * weights.max()), title="Algorithm 2; the numbers are basis sizes")
+    right.set(xlabel="random inputs d", ylabel="acceptance probability w", xticks=d)
+    right.set(ylim=(0, 1.25 * weights.max()), title="Algorithm 2: w, with the size of the basis")
     return figure
