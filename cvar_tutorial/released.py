@@ -43,7 +43,13 @@ MOVED: dict[str, list[str]] = {
     "course.explorer": ["course.widgets.explorer"],
     "course.figures.descent": ["course.figures.convergence", "course.figures.portfolio"],
     "course.figures.rod": ["course.figures.screening"],
-    "course.figures.studies": ["study.figures", "course.figures.variants", "course.figures.race"],
+    "course.figures.studies": [
+        "study.figures",
+        "course.figures.variants",
+        "course.figures.race",
+        "course.figures.retired.comparisons",
+        "course.figures.convergence",
+    ],
     "course.figures.variance": [
         "course.figures.biasing",
         "course.figures.weighting",
@@ -94,6 +100,7 @@ RENAMED = {
     "StandIn": "Interpolant",
     "Survey": "PredictedPool",
     "ball": "loss_bound",
+    "bowl": "strong_convexity",
     "pinned_shapes": "poincare_inequality",
     "stand_in_for": "interpolant_for",
 }
