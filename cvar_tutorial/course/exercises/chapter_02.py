@@ -3,13 +3,31 @@
 import numpy as np
 from scipy.integrate import quad
 
-from ...risk import smooth_plus
-from .checking import Exercise
+from ...risk import smooth_plus, smoothed_cvar
+from .checking import Answer, Behaviour, Exercise, numbers, require
 
 
 def _uniform_bias(width: float, beta: float, eps: float) -> float:
     area = quad(lambda x: smooth_plus(x, eps) - max(x, 0), -eps / 2, eps / 2, points=[0])[0]
     return area / width / (1 - beta)
+
+
+def _try_width(largest_eps: Answer) -> None:
+    """Any width passes if it is safe, and not below what the weaker of the two bounds allows."""
+    for beta, tolerance in [(0.9, 1e-3), (0.99, 1e-4), (0.5, 0.2)]:
+        eps = float(numbers(largest_eps(beta, tolerance), ()))
+        case = f"For beta = {beta} and tolerance = {tolerance}, your eps is {eps:.3g}."
+        allowed = min(32 * (1 - beta) * tolerance / 3, 2 * tolerance)
+        require(
+            eps >= allowed * (1 - 1e-6),
+            f"{case} Both bounds allow a larger one. Set a bound equal to the tolerance.",
+        )
+        worst_bias = smoothed_cvar([0.0], beta, eps)  # no distribution has more than a constant
+        require(
+            worst_bias <= tolerance * (1 + 1e-6),
+            f"{case} A constant loss then has the bias {worst_bias:.3g}, above the tolerance. "
+            "The bounds are 3 eps / (32 (1 − beta)) and eps / 2.",
+        )
 
 
 EXERCISES = {
@@ -26,18 +44,20 @@ EXERCISES = {
             ),
         },
     ),
-    "2.2": Exercise(
-        lambda beta, tolerance: 32 * (1 - beta) * tolerance / 3,
-        [(0.9, 1e-3), (0.99, 1e-4)],
-        "Set the bound 3 eps / (32 (1 − beta)) equal to the tolerance.",
-        {"The gap in g is divided by 1 − beta in CVaR.": lambda beta, tol: 32 * tol / 3},
+    "2.2": Behaviour(
+        _try_width,
+        "Set a bound on the bias equal to the tolerance, and solve for eps.",
+        {
+            "above the tolerance": lambda beta, tolerance: 32 * tolerance / 3,
+            "allow a larger one": lambda beta, tolerance: 3 * (1 - beta) * tolerance / 32,
+        },
     ),
     "2.3": Exercise(
         _uniform_bias,
         [(1.0, 0.9, 0.1), (5.0, 0.5, 2.0)],
         "Integrate g(x) − x⁺ over the window, and multiply by the density of the losses.",
         {
-            "That is the bound, which puts every loss at the centre of the window.": (
+            "That is an upper bound on the bias. The exact value is much smaller.": (
                 lambda width, beta, eps: 3 * eps / (32 * (1 - beta))
             ),
             "That is half of it: the gap lies on both sides of the corner.": (

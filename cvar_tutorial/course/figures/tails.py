@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
@@ -19,7 +20,7 @@ SHAPES = {  # each has mean 2 and standard deviation 1
     "atoms": np.repeat([1.0, 2, 3, 4, 5], [7400, 7400, 3400, 1400, 400]),
 }
 POINTER = dict(arrowstyle="->", color=GREY, shrinkB=5)
-WIDE_EPS = Control("ε", (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0), 0.5)
+WIDE_EPS = Control("smoothing width ε", (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0), 0.5)
 
 
 @explorer(beta=BETA, shape=Control("losses", tuple(SHAPES), "long tail"))
@@ -27,43 +28,49 @@ def tail(beta: float, shape: str) -> Figure:
     """A histogram of losses with its tail, VaR and CVaR marked, beside a convex curve over the
     threshold whose lowest point is (VaR, CVaR).
     """
-    losses = SHAPES[shape]
-    var, mean = value_at_risk(losses, beta), cvar(losses, beta)
-    figure, (left, right) = panels(f"{shape}, β = {beta:g}: VaR = {var:.2f}, CVaR = {mean:.2f}")
+    losses = SHAPES[shape]  # sorted, and equally likely
+    var = value_at_risk(losses, beta)
+    tail_mean = cvar(losses, beta)
+    figure, (left, right) = panels(
+        f"{shape}, β = {beta:g}: VaR = {var:.2f}, CVaR = {tail_mean:.2f}"
+    )
+
     edges = np.arange(-2.125, 13, 0.25)
     worst = losses[round(beta * len(losses)) :]
-    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, "worst 1 − β")]:
+    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, "the tail")]:
         heights = np.histogram(part, edges)[0] / len(losses)
         left.stairs(heights, edges, fill=True, color=colour, label=label)
     left.axvline(var, ymax=0.86, color=INK, ls="--", lw=1, label="VaR")
-    left.axvline(mean, ymax=0.86, color=INK, lw=1, label="CVaR")
+    left.axvline(tail_mean, ymax=0.86, color=INK, lw=1, label="CVaR")
     log_axes(left, "y")
     left.set(xlim=(-2, 13), ylim=(3e-5, 10), xlabel="loss", ylabel="probability of the bin")
+    left.set_title("the distribution")
     left.legend(loc="upper center", ncols=3, columnspacing=1)
 
-    t = np.linspace(-2, 13, 301)
-    above = np.searchsorted(losses, t)
-    sums = np.append(np.cumsum(losses[::-1])[::-1], 0)[above]
-    right.plot(t, t + (sums - t * (len(losses) - above)) / len(losses) / (1 - beta), color=ACCENT)
-    right.plot(t, t, ":", color=GREY)
-    right.plot(var, mean, "o", color=INK)
-    right.annotate("(VaR, CVaR)", (var, mean), (4, -26), textcoords="offset points")
-    right.set(
-        xlim=(-2, 13), ylim=(0, 16), xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)"
-    )
+    thresholds = np.linspace(-2, 13, 151)
+    mean_excess = np.array([np.maximum(losses - t, 0).mean() for t in thresholds])
+    right.plot(thresholds, thresholds + mean_excess / (1 - beta), color=ACCENT)
+    right.plot(thresholds, thresholds, ":", color=GREY)
+    right.plot(var, tail_mean, "o", color=INK)
+    right.annotate("(VaR, CVaR)", (var, tail_mean), (4, -26), textcoords="offset points")
+    right.set(xlim=(-2, 13), ylim=(0, 16), title="CVaR as a minimum")
+    right.set(xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)")
     return figure
 
 
 @explorer(beta=BETA)
 def two_loans(beta: float) -> Figure:
-    """VaR and CVaR against the share lent to the first of two borrowers. VaR can peak at the even
-    split, where CVaR is least.
+    """VaR and CVaR against the share lent to the first of two borrowers. VaR can be highest for
+    equal shares, where CVaR is lowest.
     """
     figure, axes = panels(f"Two loans that each fail with probability 4%, β = {beta:g}")
-    shares, chances = np.linspace(0, 1, 41), np.kron([0.96, 0.04], [0.96, 0.04])
+    shares = np.linspace(0, 1, 41)
+    probabilities = np.kron([0.96, 0.04], [0.96, 0.04])  # neither fails, one, the other, both
     for ax, measure, name in zip(axes, (value_at_risk, cvar), ("VaR", "CVaR"), strict=True):
-        ax.plot(shares, [measure([0, z, 1 - z, 1], beta, chances) for z in shares], color=ACCENT)
-        ax.set(ylim=(-0.05, 1.05), xlabel="share z lent to the first borrower", ylabel=name)
+        risks = [measure([0, z, 1 - z, 1], beta, probabilities) for z in shares]
+        ax.plot(shares, risks, color=ACCENT)
+        ax.set(ylim=(-0.05, 1.05), xlabel="share z lent to the first borrower")
+        ax.set(ylabel=f"{name} of the loss", title=name)
     return figure
 
 
@@ -72,33 +79,46 @@ def _sorted_samples(size: int) -> Array:
     return np.sort(np.random.default_rng(0).choice(SHAPES["long tail"], (400, size)), axis=1)
 
 
+def _tail_shares(size: int, beta: float) -> Array:
+    """The weights that turn `size` sorted, equally likely losses into their CVaR."""
+    in_tail = np.clip(np.arange(1, size + 1) - beta * size, 0, 1)
+    return in_tail / in_tail.sum()
+
+
 @explorer(beta=BETA, size=Control("sample size M", (10, 30, 100, 300, 1000, 3000), 100))
 def tail_noise(beta: float, size: int) -> Figure:
-    """Histograms of 400 estimates of the mean and of CVaR, each over its true value. Those of CVaR
-    are wider, and centred too low when the tail holds few samples.
+    """Histograms of 400 estimates of the mean and of CVaR, each divided by its true value. Those
+    of CVaR are wider, and centred too low when the tail holds few samples.
     """
     figure, axes = panels(f"400 estimates, each from M = {size} long-tailed losses, β = {beta:g}")
-    samples, losses = _sorted_samples(size), SHAPES["long tail"]
-    tail_share = np.clip(np.arange(1, size + 1) - beta * size, 0, 1) / ((1 - beta) * size)
-    ratios = samples.mean(axis=1) / losses.mean(), samples @ tail_share / cvar(losses, beta)
-    for ax, ratio, name, colour in zip(axes, ratios, ("mean", "CVaR"), (GREY, ACCENT), strict=True):
+    samples = _sorted_samples(size)
+    losses = SHAPES["long tail"]
+    ratios = {
+        "mean": samples.mean(axis=1) / losses.mean(),
+        "CVaR": samples @ _tail_shares(size, beta) / cvar(losses, beta),
+    }
+    for ax, (name, ratio), colour in zip(axes, ratios.items(), (GREY, ACCENT), strict=True):
         ax.stairs(*np.histogram(ratio, np.linspace(0, 2, 81)), fill=True, color=colour)
         ax.axvline(1, color=INK, lw=1)
         ax.set(xlim=(0, 2), ylim=(0, 260), xlabel=f"estimated {name} / true {name}", ylabel="count")
-        ax.set_title(f"average {ratio.mean():.2f}, standard deviation {ratio.std():.3f}")
+        ax.set_title(f"{name}: average {ratio.mean():.2f}, standard deviation {ratio.std():.3f}")
     return figure
 
 
 @explorer(eps=WIDE_EPS)
 def smooth_curves(eps: float) -> Figure:
-    """The smoothed plus function, its slope and its curvature. A narrower window brings it
-    closer to the corner and makes the bump in curvature taller.
+    """The smoothed plus function and its first two derivatives. A narrower window brings it
+    closer to the corner and makes the peak of the second derivative higher.
     """
     figure, axes = panels(f"The smoothed plus function, ε = {eps:g}", columns=3)
     x = np.sort(np.r_[np.linspace(-1.2, 1.2, 201), np.linspace(-eps, eps, 101) / 2])
     axes[0].plot(x, np.maximum(x, 0), color=GREY, lw=1)
     axes[1].plot(x, x > 0, color=GREY, lw=1)
-    titles = [f"g: largest gap {3 * eps / 32:.2g}", "g′: from 0 to 1", f"g″: peak {1.5 / eps:.3g}"]
+    titles = [
+        f"g: largest gap {3 * eps / 32:.2g}",
+        "g′: the smoothed indicator",
+        f"g″: peak {1.5 / eps:.3g}",
+    ]
     for derivative, (ax, top) in enumerate(zip(axes, (1.2, 1.1, 16), strict=True)):
         ax.axvspan(-eps / 2, eps / 2, color=PALE, alpha=0.4, lw=0)
         ax.plot(x, smooth_plus(x, eps, derivative), color=ACCENT)
@@ -107,37 +127,56 @@ def smooth_curves(eps: float) -> Figure:
     return figure
 
 
-@explorer(beta=Control("β", BETA.values[:-3], 0.9), eps=WIDE_EPS)
+@explorer(beta=Control("level β", BETA.values[:-3], 0.9), eps=WIDE_EPS)
 def smoothing_trade(beta: float, eps: float) -> Figure:
-    """The bias of smoothing against its width, far below its bound, beside the slope of a small
-    sample's CVaR, whose cliffs smoothing turns into ramps.
+    """The bias of smoothing against its width, far below its bound, beside the derivative of a
+    small sample's CVaR, whose jumps the smoothing removes.
     """
-    figure, (left, right) = panels(f"The two costs of smoothing, β = {beta:g}, ε = {eps:g}")
-    xi, widths = np.random.default_rng(0).standard_normal(20), np.array(WIDE_EPS.values)
-    losses = SHAPES["bell"]
-    gaps = np.array([smoothed_cvar(losses, beta, w) for w in widths]) - cvar(losses, beta)
-    left.plot(widths, 3 * widths / (32 * (1 - beta)), "--", color=GREY, label="the bound")
-    left.plot(widths, gaps, color=ACCENT, label="measured")
-    left.plot(eps, gaps[WIDE_EPS.values.index(eps)], "o", color=INK)
-    log_axes(left)
-    left.set(ylim=(5e-7, 300), xlabel="ε", ylabel="smoothed CVaR − CVaR", title="bias")
-    left.legend(loc="upper left")
+    figure, (left, right) = panels(f"Bias against curvature, β = {beta:g}, ε = {eps:g}")
+    _bias(left, beta, eps)
+    _sample_derivative(right, beta, eps)
+    return figure
 
-    def slope(z: float, width: float) -> Array:
-        losses, tail = (z - xi) ** 2 / 2, 20 * (1 - beta)
-        t = threshold(losses, np.ones(20), tail, width)
-        return smooth_plus(losses - t, width, 1) @ (z - xi) / tail
+
+@cache
+def _bell_bias(beta: float, eps: float) -> float:
+    return smoothed_cvar(SHAPES["bell"], beta, eps) - cvar(SHAPES["bell"], beta)
+
+
+def _bias(ax: Axes, beta: float, eps: float) -> None:
+    widths = np.array(WIDE_EPS.values)
+    ax.plot(
+        widths, 3 * widths / (32 * (1 - beta)), "--", color=GREY, label="bound 3ε / (32 (1 − β))"
+    )
+    ax.plot(widths, widths / 2, ":", color=GREY, label="bound ε / 2")
+    ax.plot(widths, [_bell_bias(beta, width) for width in widths], color=ACCENT, label="measured")
+    ax.plot(eps, _bell_bias(beta, eps), "o", color=INK)
+    log_axes(ax)
+    ax.set(ylim=(1e-6, 300), xlabel="ε", ylabel="smoothed CVaR − CVaR", title="bias")
+    ax.legend(loc="upper left")
+
+
+def _sample_derivative(ax: Axes, beta: float, eps: float) -> None:
+    """For the loss (z - xi)² / 2 on 20 normal samples."""
+    xi = np.random.default_rng(0).standard_normal(20)
+    tail_count = len(xi) * (1 - beta)
+
+    def unsmoothed(z: float) -> Array:
+        by_loss = xi[np.argsort(np.abs(z - xi))]
+        return _tail_shares(len(xi), beta) @ (z - by_loss)
+
+    def smoothed(z: float) -> Array:
+        losses = (z - xi) ** 2 / 2
+        t = threshold(losses, np.ones(len(xi)), tail_count, eps)
+        return smooth_plus(losses - t, eps, 1) @ (z - xi) / tail_count
 
     controls = np.linspace(-1.5, 0.5, 161)
-    tail_share = np.clip(np.arange(1, 21) - 20 * beta, 0, 1) / (20 * (1 - beta))
-    ranked = xi[np.argsort(np.abs(controls[:, None] - xi), axis=1)]
-    right.plot(controls, controls - ranked @ tail_share, color=GREY, lw=1, label="unsmoothed")
-    right.plot(controls, [slope(z, eps) for z in controls], color=ACCENT, label="smoothed")
-    right.axhline(0, color=PALE, lw=1, zorder=0)
-    right.set(ylim=(-3.2, 3.2), xlabel="control z", ylabel="slope of the sample CVaR")
-    right.set_title("curvature, on 20 samples")
-    right.legend(loc="upper left")
-    return figure
+    ax.plot(controls, [unsmoothed(z) for z in controls], color=GREY, lw=1, label="unsmoothed")
+    ax.plot(controls, [smoothed(z) for z in controls], color=ACCENT, label="smoothed")
+    ax.axhline(0, color=PALE, lw=1, zorder=0)
+    ax.set(ylim=(-3.2, 3.2), xlabel="control z", ylabel="derivative of the sample's CVaR")
+    ax.set_title("the derivative, on 20 samples")
+    ax.legend(loc="upper left")
 
 
 def threshold_roots() -> Figure:
@@ -145,7 +184,8 @@ def threshold_roots() -> Figure:
     one point, along an interval, or along a half-line; the largest root is marked in each case.
     """
     figure, axes = panels("The threshold equation for the losses 1, 2, 3, 10: β = 0.95, ε = 0.5", 3)
-    losses, t = np.array([1.0, 2, 3, 10]), np.linspace(-1, 11.5, 501)
+    losses = np.array([1.0, 2, 3, 10])
+    t = np.linspace(-1, 11.5, 501)
     cases = [(0.08, "one root"), (0.2, "an interval of roots"), (0.05, "a half-line of roots")]
     for ax, (w, name) in zip(axes, cases, strict=True):
         root = threshold(losses, np.full(4, w / 4), 0.05, 0.5)
