@@ -8,16 +8,18 @@ from ..risk import smooth_plus, threshold
 
 
 def gradient_statistics(rule: Quadrature, z: Array, beta: float, eps: float) -> dict[str, float]:
-    """Exact variances of one sample's gradient term, and the two terms that approximate it."""
-    problem, weights = rule.problem, rule.weights
-    losses, squares = rule.losses(z), rule.squared_gradient_norms(z)
+    """Exact variances of one gradient sample, and the two parts of formula (11)."""
+    weights = rule.weights
+    losses = rule.losses(z)
+    squares = rule.squared_gradient_norms(z)
     t = threshold(losses, weights, 1 - beta, eps)
     factors = smooth_plus(losses - t, eps, 1) / (1 - beta)
 
     def squared_mean(factors: Array) -> float:
-        return problem.norm(rule.gradient_sum(z, weights * factors)) ** 2
+        return rule.problem.norm(rule.gradient_sum(z, weights * factors)) ** 2
 
-    second_moment, squared_gradient = weights @ (factors**2 * squares), squared_mean(factors)
+    second_moment = weights @ (factors**2 * squares)
+    squared_gradient = squared_mean(factors)
     region = weights[factors > 0].sum()
     sharp = losses >= threshold(losses, weights, 1 - beta, 1e-14) - 1e-14  # the tail G of (11)
     given_tail = sharp / weights[sharp].sum()

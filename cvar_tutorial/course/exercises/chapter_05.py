@@ -2,10 +2,26 @@
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
+from ...checks import Array
 from .checking import Exercise
 
 _ROWS = np.random.default_rng(0).standard_normal((6, 2)) + 1
+
+
+def _variance_with_zeros(tail_gradients: Array, beta: float) -> float:
+    """Formula (11) by another method: append the zero rows of the samples outside the tail."""
+    count, length = tail_gradients.shape
+    zeros = np.zeros((round(count * beta / (1 - beta)), length))
+    return np.vstack([tail_gradients / (1 - beta), zeros]).var(axis=0).sum()
+
+
+def _highest_level(mean: float, variance: float, size: int, theta: float) -> float:
+    def required_size(beta: float) -> float:
+        return (variance + beta * mean**2) / (1 - beta) / (theta * mean) ** 2
+
+    return brentq(lambda beta: required_size(beta) - size, -1, 1 - 1e-12)
 
 
 def _exponential_variance(beta: float, shifted: bool) -> float:
@@ -20,31 +36,54 @@ def _exponential_variance(beta: float, shifted: bool) -> float:
 
 EXERCISES = {
     "5.1": Exercise(
-        lambda g, beta: (
-            np.vstack([g / (1 - beta), np.zeros((round(6 * beta / (1 - beta)), 2))])
-            .var(axis=0)
-            .sum()
-        ),
+        _variance_with_zeros,
         [(_ROWS, 0.9), (_ROWS, 0.5)],
-        "Take the mean squared norm over 1 − beta, minus the squared norm of the mean.",
+        "Divide the mean squared norm by 1 − beta, and subtract the squared norm of the mean.",
         {
             "That is the variance within the tail, without the other samples' zeros.": (
                 lambda g, beta: g.var(axis=0).sum()
             ),
-            "Only the first term is divided by 1 − beta.": (
+            "Only the first part of (11) is divided by 1 − beta.": (
                 lambda g, beta: g.var(axis=0).sum() / (1 - beta)
+            ),
+            "The second part of (11) is missing.": (
+                lambda g, beta: np.sum(g**2) / len(g) / (1 - beta)
+            ),
+            "A squared norm is the sum over the entries of a row, not their mean.": (
+                lambda g, beta: _variance_with_zeros(g, beta) / g.shape[1]
             ),
         },
     ),
     "5.2": Exercise(
         lambda beta, theta: (1 / (1 - beta) - 1) / theta**2,
         [(0.99, 0.5), (0.5, 0.2)],
-        "With one gradient a, (11) is |a|² / (1 − beta) − |a|², and the signal is |a|².",
+        "With one gradient a, V = |a|² / (1 − beta) − |a|², and M = V / (theta² |a|²).",
         {
-            "The second term of (11) is missing.": lambda beta, theta: 1 / (1 - beta) / theta**2,
+            "The second part of (11) is missing.": lambda beta, theta: 1 / (1 - beta) / theta**2,
             "The norm test has theta squared.": lambda beta, theta: beta / (1 - beta) / theta,
+            "That is V divided by |a|². Divide by theta² too.": lambda beta, _: beta / (1 - beta),
         },
     ),
+    "5.4": Exercise(
+        _highest_level,
+        [(1.0, 1.0, 100, 0.5), (-2.0, 3.0, 50, 0.8), (0.5, 4.0, 2000, 0.3)],
+        "Set V from (11) equal to size × theta² × mean², and solve for 1 − beta.",
+        {
+            "That is the probability of the tail. Return beta.": (
+                lambda mean, variance, size, theta: 1 - _highest_level(mean, variance, size, theta)
+            ),
+            "The mean square in the tail is the variance plus the squared mean.": (
+                lambda mean, variance, size, theta: 1 - variance / mean**2 / (size * theta**2 + 1)
+            ),
+            "The second part of (11) is missing.": (
+                lambda mean, variance, size, theta: 1 - (variance / mean**2 + 1) / size / theta**2
+            ),
+            "The norm test has theta squared.": (
+                lambda mean, variance, size, theta: _highest_level(mean, variance, size, theta**0.5)
+            ),
+        },
+    ),
+    # Only the released editions of chapter 05 pose this one.
     "5.3": Exercise(
         lambda beta: np.array([_exponential_variance(beta, shifted) for shifted in (False, True)]),
         [(0.9,), (0.5,)],

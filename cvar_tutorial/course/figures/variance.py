@@ -1,4 +1,4 @@
-"""Chapters 00 and 05: where the samples go, and the variance that results."""
+"""Chapter 05: the variance of the gradient samples, and the sample size that it requires."""
 
 from functools import cache
 
@@ -7,107 +7,129 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...checks import Array
-from ...plotting import (
-    COLOURS,
-    GREY,
-    INK,
-    NAMES,
-    PALE,
-    level_axis,
-    log_axes,
-    panels,
-    unit_square,
-)
+from ...plotting import COLOURS, GREY, INK, NAMES, level_axis, log_axes, panels
+from ...risk import smooth_plus
+from ..examples.production import MEAN_SQUARED_GRADIENT, at_start, production_problem
+from ..numpy_algorithms import THETA
 from ..results.variances import LEVELS, PLACES, WIDTHS, tabulated
-from ..widgets.explorer import BETA, EPS, KAPPA, Control, explorer
-from .plate import quadrature, reduced_model
-from .variants import dimensions as dimensions
+from ..widgets.explorer import KAPPA, Control, explorer
+from .plate import quadrature
 
 ODDS = 1 / (1 - np.array(LEVELS))
-PLACE = Control("control", PLACES, "z = 0")
+BETA = Control("level β", (0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999), 0.9)
+SHOWN_SAMPLES = 1000  #: so that the tail holds about one of them at the highest level
 
 
-def _dots(ax: Axes, xi: Array, colour: str, label: str | None = None, size: float = 4) -> None:
-    ax.plot(*xi.T, ".", color=colour, ms=size, label=label)
-
-
-@cache
-def _opening_pool() -> tuple[Array, Array]:
-    """Draws, and the share of all draws whose reduced loss is larger."""
-    xi = np.random.default_rng(0).random((400_000, 2))
-    losses = reduced_model("kappa2", 6).predict(xi)[0]
-    return xi, np.argsort(np.argsort(-losses)) / len(xi)
-
-
-@explorer(beta=BETA)
-def where_to_sample(beta: float) -> Figure:
-    """Two squares of 300 random inputs. Drawn blindly, few are among the worst, in the corner;
-    screened by a cheap model, all of them do.
+@explorer(beta=BETA, eps=Control("smoothing width ε", (0.01, 0.1, 0.5, 1.0, 2.0, 3.0), 0.01))
+def simple_law(beta: float, eps: float) -> Figure:
+    """A thousand gradient samples, of which most are zero and a few are large. Their variance and
+    the required sample size both grow in proportion to 1 / (1 - level).
     """
-    figure, (left, right) = panels(f"Two ways to spend 300 simulations, β = {beta:g}")
-    xi, rank = _opening_pool()
-    tail = rank < 1 - beta
-    _dots(left, xi[:300][~tail[:300]], PALE, size=6)
-    _dots(left, xi[:300][tail[:300]], COLOURS["plain"], size=7)
-    _dots(right, xi[tail][:300], COLOURS["importance"], size=5)
-    labels = "first random input ξ₁", "second random input ξ₂"
-    unit_square(
-        left, f"draw blindly: {tail[:300].sum()} in the worst {100 - 100 * beta:.3g}%", labels
-    )
-    unit_square(right, f"screen {np.flatnonzero(tail)[299] + 1:,} cheaply, keep 300", labels)
+    title = f"The factory at z = 0: β = {beta:g}, ε = {eps:g}"
+    figure, (samples_ax, variance_ax, size_ax) = panels(title, columns=3)
+    _gradient_samples(samples_ax, beta, eps)
+
+    variances = np.array([at_start(level, eps).variance for level in LEVELS])
+    formula = MEAN_SQUARED_GRADIENT * ODDS - 1
+    variance = at_start(beta, eps).variance
+    for ax, factor in [(variance_ax, 1), (size_ax, 1 / THETA**2)]:
+        ax.plot(ODDS, factor * variances, color=COLOURS["plain"], lw=3, label="exact")
+        ax.plot(ODDS, factor * formula, "--", color=INK, lw=1.2, label="the 1/(1 − β) law")
+        ax.plot(1 / (1 - beta), factor * variance, "o", color=INK)
+        level_axis(ax)
+        log_axes(ax, "y")
+        ax.set_ylim(factor, 3000 * factor)
+        ax.yaxis.labelpad = -4  # three panels leave little room between them
+        ax.legend(loc="upper left")
+    variance_ax.set(ylabel="V", title=f"variance: V = {variance:,.0f}")
+    size_ax.set(ylabel="M", title=f"sample size: M = {np.ceil(variance / THETA**2):,.0f}")
     return figure
+
+
+def _gradient_samples(ax: Axes, beta: float, eps: float) -> None:
+    problem = production_problem()
+    xi = problem.sample(np.random.default_rng(0), SHOWN_SAMPLES)
+    excess = problem.losses(problem.z0, xi) - at_start(beta, eps).threshold
+    gradient_norms = np.abs(problem.gradients(problem.z0, xi)[:, 0])
+    norms = smooth_plus(excess, eps, 1) * gradient_norms / (1 - beta)
+    zero = norms == 0
+    ax.plot(np.flatnonzero(zero), norms[zero], ".", color=GREY, ms=3)
+    ax.plot(np.flatnonzero(~zero), norms[~zero], ".", color=COLOURS["plain"], ms=4)
+    ax.axhline(1, color=INK, lw=1, label="the true gradient")
+    ax.set_yscale("symlog", linthresh=1, linscale=0.6)
+    ax.set_yticks([0, 1, 10, 100, 1000], ["0", "1", "10", "100", "1000"])
+    ax.minorticks_off()
+    ax.set(ylim=(-0.2, 10_000), xlabel="sample j", ylabel="norm of the gradient sample")
+    ax.set_title(f"samples: {zero.sum()} of {SHOWN_SAMPLES} are zero")
+    ax.legend(loc="upper left", frameon=False)
 
 
 @cache
 def _neutral_size(kappa: str, place: str) -> float:
-    """What the norm test asks when the mean is minimised, at the matching place."""
+    """The sample size of the norm test when the mean is minimised, at the matching control."""
     rule = quadrature(kappa)
-    z = rule.mean_optimum() * (place == "optimum")
-    squared = [rule.problem.norm(rule.gradient_sum(c * z, rule.weights)) ** 2 for c in (1, 0.99)]
-    return (rule.weights @ rule.squared_gradient_norms(z) - squared[0]) / (0.25 * squared[1])
+    z = rule.mean_optimum() if place == "optimum" else rule.problem.z0
+    gradient_norm = rule.problem.norm(rule.gradient_sum(z, rule.weights))
+    variance = rule.weights @ rule.squared_gradient_norms(z) - gradient_norm**2
+    signal = rule.problem.norm(rule.gradient_sum(0.99 * z, rule.weights))
+    return variance / (THETA * signal) ** 2
 
 
-def _limits(*values: Array) -> tuple[float, float]:
-    """Room for all the values, and above them for a legend."""
-    low, high = min(v.min() for v in values), max(v.max() for v in values)
-    return low / 2, high * (high / low) ** 0.55
+def _limits(*curves: Array) -> tuple[float, float]:
+    """Limits of a logarithmic axis, with room above the curves for a legend."""
+    low = min(curve.min() for curve in curves)
+    high = max(curve.max() for curve in curves)
+    return low / 2, high * (high / low) ** 0.4
 
 
-@explorer(beta=BETA, eps=EPS, kappa=KAPPA, place=PLACE)
+@explorer(
+    beta=BETA,
+    eps=Control("smoothing width ε", WIDTHS[::2], 1e-4),
+    kappa=KAPPA,
+    place=Control("control", PLACES, "z = 0"),
+)
 def inflation(beta: float, eps: float, kappa: str, place: str) -> Figure:
-    """The variance of a gradient term against the level, with the two terms of formula (11), beside
-    the sample size that the norm test demands and the natural guess at it.
+    """The variance of the plate's gradient samples against the level, with the two parts of
+    formula (11), beside the sample size that the norm test requires.
     """
-    figure, (left, right) = panels(f"{NAMES[kappa]}, {place}, β = {beta:g}, ε = {eps:g}")
-    row, here = tabulated(kappa, place, eps), LEVELS.index(beta)
-    tables = [tabulated(kappa, place, width) for width in WIDTHS]
-    variance, neutral = row["variance_plain"], row["variance_risk_neutral"]
-    left.plot(ODDS, variance, color=COLOURS["plain"], lw=3, label="exact variance")
-    left.plot(ODDS, row["first_term"], "--", color=INK, lw=1.2, label="first term of (11)")
-    left.plot(ODDS, row["second_term"], ":", color=INK, lw=1.2, label="second term of (11)")
-    left.plot(ODDS, neutral, color=GREY, label="risk-neutral, same z")
-    left.plot(ODDS[here], variance[here], "o", color=INK)
-    names = ["variance_plain", "variance_risk_neutral", "first_term"]
-    names += ["second_term"] * (place == "z = 0")
-    left.set(ylabel="variance of one sample's term")
-    ratio = float(f"{variance[here] / neutral[here]:.3g}")
-    left.set_title(f"V = {variance[here]:.3g}, which is {ratio:,.10g} × risk-neutral")
-
-    sizes = [t["variance_plain"] / (0.5 * t["signal"]) ** 2 for t in tables]
-    size, guess = sizes[WIDTHS.index(eps)], _neutral_size(kappa, place) * ODDS
-    right.plot(ODDS, size, color=COLOURS["plain"], lw=3, label="CVaR")
-    right.plot(ODDS, guess / ODDS, color=GREY, label="risk-neutral problem")
-    right.plot(ODDS, guess, "--", color=GREY, label="the same, over 1 − β")
-    right.plot(ODDS[here], size[here], "o", color=INK)
-    right.set(ylabel="M that the norm test demands, θ = 0.5")
-    right.set_title(f"M = {np.ceil(size[here]):,.0f}" + ", at 0.99 z*" * (place == "optimum"))
-    ranges = (
-        _limits(*(t[name] for t in tables for name in names)),
-        _limits(*sizes, guess, guess / ODDS),
-    )
-    for ax, limits in zip((left, right), ranges, strict=True):
+    figure, axes = panels(f"The plate with {NAMES[kappa]}, {place}: β = {beta:g}, ε = {eps:g}")
+    _plate_variance(axes[0], beta, eps, kappa, place)
+    _plate_size(axes[1], beta, eps, kappa, place)
+    for ax in axes:
         level_axis(ax)
         log_axes(ax, "y")
-        ax.set_ylim(limits)
-        ax.legend(loc="upper left")
+        ax.legend(loc="upper left", labelspacing=0.3)
     return figure
+
+
+def _plate_variance(ax: Axes, beta: float, eps: float, kappa: str, place: str) -> None:
+    row = tabulated(kappa, place, eps)
+    here = LEVELS.index(beta)
+    variance = row["variance_plain"]
+    ax.plot(ODDS, variance, color=COLOURS["plain"], lw=3, label="exact")
+    ax.plot(ODDS, row["first_term"], "--", color=INK, lw=1.2, label="first part of (11)")
+    ax.plot(ODDS, row["second_term"], ":", color=INK, lw=1.2, label="second part of (11)")
+    ax.plot(ODDS, row["variance_risk_neutral"], color=GREY, label="risk-neutral, same z")
+    ax.plot(ODDS[here], variance[here], "o", color=INK)
+
+    shown = ["variance_plain", "variance_risk_neutral", "first_term"]
+    if place == "z = 0":  # at the optimum the second part is nearly zero
+        shown.append("second_term")
+    curves = [tabulated(kappa, place, width)[name] for width in WIDTHS for name in shown]
+    ax.set(ylim=_limits(*curves), ylabel="V", title=f"variance: V = {variance[here]:.4g}")
+
+
+def _plate_size(ax: Axes, beta: float, eps: float, kappa: str, place: str) -> None:
+    def sizes(width: float) -> Array:
+        row = tabulated(kappa, place, width)
+        return row["variance_plain"] / (THETA * row["signal"]) ** 2
+
+    size = sizes(eps)[LEVELS.index(beta)]
+    neutral = np.full(len(ODDS), _neutral_size(kappa, place))
+    ax.plot(ODDS, sizes(eps), color=COLOURS["plain"], lw=3, label="CVaR")
+    ax.plot(ODDS, neutral, color=GREY, label="risk-neutral")
+    ax.plot(ODDS, neutral * ODDS, "--", color=GREY, label="risk-neutral / (1 − β)")
+    ax.plot(1 / (1 - beta), size, "o", color=INK)
+    where = ", 1% from the optimum" if place == "optimum" else ""
+    ax.set(ylim=_limits(*map(sizes, WIDTHS), neutral, neutral * ODDS), ylabel="M")
+    ax.set_title(f"sample size: M = {np.ceil(size):,.0f}{where}")

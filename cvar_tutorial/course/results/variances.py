@@ -20,7 +20,7 @@ PLACES = ("z = 0", "optimum")
 
 
 def table_entry(kappa: str, place: str, beta: float, eps: float) -> dict[str, float | Array]:
-    """At the optimum the gradient vanishes, so `signal` is its norm 1% short of there."""
+    """At the optimum the gradient vanishes, so `signal` is its norm at 0.99 times it."""
     problem = heat_problem(kappa)
     rule = Quadrature(interpolant_for(problem))
     z = problem.z0 if place == "z = 0" else reference_solution(problem, beta, eps=eps).z
@@ -30,9 +30,11 @@ def table_entry(kappa: str, place: str, beta: float, eps: float) -> dict[str, fl
 
 def write_table(path: Path) -> None:
     axes = KAPPAS, PLACES, LEVELS, WIDTHS
-    entries = [table_entry(k, p, b, e) for k, p, b, e in product(KAPPAS, PLACES, LEVELS, WIDTHS)]
+    entries = [table_entry(*settings) for settings in product(*axes)]
     columns = {name: np.array([entry[name] for entry in entries]) for name in entries[0]}
-    write_archive(path, **{k: v.reshape(*map(len, axes), *v.shape[1:]) for k, v in columns.items()})
+    shape = tuple(map(len, axes))
+    tables = {name: column.reshape(shape + column.shape[1:]) for name, column in columns.items()}
+    write_archive(path, **tables)
 
 
 @cache
