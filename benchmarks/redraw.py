@@ -136,7 +136,7 @@ def measure(books: list[Path], site: Path) -> Iterator[tuple[str, list[Sample]]]
         browsers.lab(Path(home)) as server,
         browsers.serve(site) as address,
         browsers.chromium() as browser,
-        browsers.lab_page(browser, server) as lab,
+        browsers.lab_page(browser) as lab,
     ):
         browsers.open_notebook(lab, server, "benchmark.ipynb", ["way(it)"])
         for book in books:

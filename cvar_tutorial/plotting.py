@@ -4,11 +4,17 @@ import inspect
 from io import BytesIO
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import Bbox
+
+from .figure_style import ACCENT as ACCENT
+from .figure_style import GREY as GREY
+from .figure_style import INK as INK
+from .figure_style import PALE as PALE
+from .figure_style import StyledFigure, styled
 
 # Each method has one colour, which nothing else uses. The first six are Okabe and Ito's
 # colour-blind safe ones; the last three, from Paul Tol's muted set, are told apart by lightness.
@@ -23,7 +29,6 @@ COLOURS = {
     "sobol": "#882255",
     "solve": "#332288",
 }
-INK, GREY, PALE, ACCENT = "#1A1A1A", "#777777", "#CCCCCC", "#5D3A9B"
 NAMES = {
     "plain": "Algorithm 1",
     "importance": "Algorithm 2",
@@ -40,26 +45,11 @@ NAMES = {
 }
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-matplotlib.rcParams.update(
-    {
-        "font.size": 10,
-        "axes.titlesize": 10,
-        "axes.titley": 1.0,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.prop_cycle": f"cycler(color={[INK, ACCENT, GREY]})",
-        "legend.fontsize": 9,
-        "legend.framealpha": 0.85,
-        "legend.edgecolor": "none",
-        "lines.linewidth": 1.8,
-    }
-)
-
 
 def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     """A figure and its axes. Fixed margins keep the axes still, and halve the drawing time."""
     height = 3.9 if rows == 1 else 3.2 * rows
-    figure = Figure(figsize=(9.2, height), dpi=100)
+    figure = StyledFigure(figsize=(9.2, height), dpi=100)
     figure.set_label(being_drawn())
     figure.suptitle(title, y=1 - 0.08 / height, fontsize=11, fontweight="bold")
     margins = dict(left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.62 / height)
@@ -67,6 +57,7 @@ def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     return figure, axes.ravel() if rows * columns > 1 else axes
 
 
+@styled
 def log_axes(ax: Axes, which: str = "xy") -> None:
     """Logarithmic axes with plain-text labels, which draw far faster than typeset ones."""
     for name in which:
@@ -94,14 +85,15 @@ def label_curve(
     ax: Axes, text: str, point: tuple[float, float], colour: str, side: str = "right"
 ) -> None:
     """Name a curve beside one of its points. `side` is one or two of above, below, left, right."""
-    right, up = ("right" in side) - ("left" in side), ("above" in side) - ("below" in side)
+    right = ("right" in side) - ("left" in side)  # 1, 0 or -1
+    up = ("above" in side) - ("below" in side)
     ax.annotate(
         text,
         point,
         (5 * right, 5 * up),
         textcoords="offset points",
-        ha=("center", "left", "right")[right],
-        va=("center", "bottom", "top")[up],
+        ha={1: "left", 0: "center", -1: "right"}[right],
+        va={1: "bottom", 0: "center", -1: "top"}[up],
         color=colour,
         fontsize=9,
     )
@@ -113,6 +105,7 @@ def unit_square(ax: Axes, title: str, labels: tuple[str, str] = ("ξ₁", "ξ₂
     ax.spines[:].set_visible(True)
 
 
+@styled
 def heat_map(ax: Axes, values: Any, label: str, **options: Any) -> None:
     """An image of values[i, j] at the i-th x and the j-th y, with its colour bar."""
     image = ax.imshow(
@@ -126,10 +119,26 @@ def heat_map(ax: Axes, values: Any, label: str, **options: Any) -> None:
         bar.formatter = FuncFormatter(_power_of_ten)
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, scale: int = 1) -> bytes:
+    """The figure on its own background colour, with `scale` times its pixels along each side."""
     buffer = BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    figure.savefig(
+        buffer,
+        format="png",
+        dpi=scale * figure.dpi,
+        bbox_inches=_box_with_every_label(figure),
+        transparent=False,
+        facecolor=figure.get_facecolor(),
+        metadata={"Software": None},
+    )
     return buffer.getvalue()
+
+
+def _box_with_every_label(figure: Figure) -> Bbox | None:
+    """A notebook shows the labels that stick out of a user's figure, and so must we."""
+    if isinstance(figure, StyledFigure) or figure.get_layout_engine() or not figure.axes:
+        return None
+    return Bbox.union([figure.bbox_inches, figure.get_tightbbox()])
 
 
 def summary_of(function: Any) -> str:
@@ -139,9 +148,12 @@ def summary_of(function: Any) -> str:
 
 def being_drawn() -> str:
     """The summary of the outermost function of course/figures that is running, if one is."""
-    found, frame = "", inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if frame.f_globals.get("__package__") == f"{__package__}.course.figures":
+    found = ""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith(f"{__package__}.course.figures."):
             function = frame.f_globals.get(frame.f_code.co_name)
-            found = summary_of(getattr(function, "draw", function)) if function else found
+            if function is not None:
+                found = summary_of(getattr(function, "draw", function))
+        frame = frame.f_back
     return found

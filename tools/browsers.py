@@ -38,15 +38,27 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextmanager
-def lab(home: Path, settings: dict[str, Any] = SETTINGS) -> Iterator[Server]:
-    """`cvar-tutorial lab`, as a reader starts it, with all its files under `home`."""
+def lab(home: Path, settings: dict[str, Any] = SETTINGS, *, ours: bool = False) -> Iterator[Server]:
+    """A plain `jupyter lab`, or else `cvar-tutorial lab`, with all its files under `home`."""
     for name, values in settings.items():
         path = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(values))
     folders = {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "workspaces"}
     folders |= {"JUPYTER_RUNTIME_DIR": "runtime", "JUPYTER_CONFIG_DIR": "config"}
-    command = [sys.executable, "-m", "cvar_tutorial", "lab", str(home / "mon cours d'été")]
+    folder = home / "mon cours d'été"
+    folder.mkdir(exist_ok=True)
+    if ours:
+        command = [sys.executable, "-m", "cvar_tutorial", "lab", str(folder)]
+    else:
+        command = [
+            sys.executable,
+            "-m",
+            "jupyterlab",
+            str(folder),
+            "--ip=127.0.0.1",
+            "--allow-root",
+        ]
     command += ["--no-browser", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
     with (home / "log").open("w") as log:
         environment = os.environ | {name: str(home / folder) for name, folder in folders.items()}
@@ -63,18 +75,12 @@ def lab(home: Path, settings: dict[str, Any] = SETTINGS) -> Iterator[Server]:
 
 
 @contextmanager
-def lab_page(browser: Browser, server: Server) -> Iterator[Page]:
-    """A page whose kernels end with it."""
-    with browser.new_context(viewport={"width": 1400, "height": 1000}) as context:
+def lab_page(browser: Browser, **screen: Any) -> Iterator[Page]:
+    """A page in a profile of its own. `screen` holds options of Playwright's `new_context`."""
+    with browser.new_context(**{"viewport": {"width": 1400, "height": 1000}} | screen) as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE)
-        try:
-            yield page
-        finally:
-            page.close()
-            api, token = f"{server['url']}api/sessions", {"token": server["token"]}
-            for session in context.request.get(api, params=token).json():
-                context.request.delete(f"{api}/{session['id']}", params=token)
+        yield page
 
 
 def notebook(cells: list[str]) -> Any:

@@ -1,4 +1,4 @@
-"""Run the chapters, or those named, and save any that changed. Redraw the README's figure."""
+"""Run the chapters named, or all and the README's figure, and save any that changed."""
 
 import configparser
 import json
@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from cvar_tutorial.course.chapters import chapters, drop_widget_views
+from cvar_tutorial.course.chapters import WIDGET_VIEW, chapters
 from cvar_tutorial.course.editions import edition_mark
 from cvar_tutorial.course.figures.studies import headline
 from cvar_tutorial.plotting import png
@@ -26,11 +26,18 @@ def without_timings(text: str) -> str:
     return re.sub(rules["timings"]["regex"], "", json.dumps(json.loads(text), ensure_ascii=False))
 
 
+def remove_widgets(notebook: nbformat.NotebookNode) -> None:
+    """A widget is of no use without its kernel. The note and the still after it stay."""
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if WIDGET_VIEW not in out.get("data", {})]
+
+
 def refresh(path: Path) -> bool:
     notebook = nbformat.read(path, as_version=4)
     options = dict(record_timing=False, store_widget_state=False, coalesce_streams=True)
     NotebookClient(notebook, timeout=300, kernel_name="python3", **options).execute()
-    drop_widget_views(notebook)
+    remove_widgets(notebook)
     notebook.metadata = nbformat.from_dict(METADATA | edition_mark(notebook))
     text = nbformat.writes(notebook) + "\n"
     changed = without_timings(text) != without_timings(path.read_text(encoding="utf-8"))
@@ -42,4 +49,5 @@ def refresh(path: Path) -> bool:
 if __name__ == "__main__":
     for chapter in map(Path, sys.argv[1:] or chapters()):
         print(chapter.name, "updated" if refresh(chapter) else "unchanged", flush=True)
-    (Path(__file__).parent.parent / "docs" / "headline.png").write_bytes(png(headline()))
+    if not sys.argv[1:]:
+        (Path(__file__).parent.parent / "docs" / "headline.png").write_bytes(png(headline()))

@@ -12,9 +12,11 @@ import ipywidgets as widgets
 import numpy as np
 
 from ...plotting import NAMES
+from .own_figures import name_of
 
 MOST_BUTTONS = 8  #: more words than this do not fit in a row, and get a slider
 MOST_VALUES = 10_000  #: far more than a slider has pixels; every label is sent to the browser
+ROUNDING = 1e-12  #: a relative difference that is put down to rounding
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,6 @@ class Control:
         return widgets.SelectionSlider(
             continuous_update=while_dragging, style={"description_width": "initial"}, **shared
         )
-
-
-def name_of(function: Any) -> str:
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def controls_for(draw: Callable[..., Any], choices: Mapping[str, Any]) -> dict[str, Control]:
@@ -125,10 +123,14 @@ def _position(wanted: Any, values: Sequence[Any]) -> int | None:
             return position
     if not _is_number(wanted):
         return None
-    distances = {i: abs(v - wanted) for i, v in enumerate(values) if _is_number(v)}
-    finite = sorted(distance for distance in distances.values() if math.isfinite(distance))
-    if len(finite) >= 2 and finite[0] <= 1e-9 * finite[1]:  # far nearer than the next nearest
-        return next(i for i, distance in distances.items() if distance == finite[0])
+    numbers = {position: value for position, value in enumerate(values) if _is_number(value)}
+    low = min(numbers.values(), default=0)
+    high = max(numbers.values(), default=0)
+    # A range that crosses zero can miss it by a rounding error of its ends.
+    near_zero = ROUNDING * min(-low, high) if low < 0 < high < math.inf else 0
+    for position, value in numbers.items():
+        if math.isclose(value, wanted, rel_tol=ROUNDING, abs_tol=near_zero):
+            return position
     return None
 
 
@@ -149,6 +151,9 @@ def _place_for(default: Any, values: list[Any]) -> int | None:
 
 def _names(values: list[Any]) -> list[str]:
     """Short labels, with as many digits as it takes to tell the numbers apart."""
+    zero = _position(0.0, values)
+    if zero is not None and isinstance(values[zero], float):
+        values = [*values[:zero], 0, *values[zero + 1 :]]  # not 5.551e-17
     distinct = len({_name(value, 17) for value in values})
     for digits in range(4, 18):
         names = [_name(value, digits) for value in values]

@@ -4,21 +4,24 @@ import inspect
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import ipywidgets as widgets
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from ...plotting import png, summary_of
+from ...plotting import summary_of
 from ...study.plan import KAPPAS
 from ..chapters import WIDGET_VIEW
 from ..results.variances import LEVELS, WIDTHS
 from .alt_text import describe
-from .controls import Control, control_for, controls_for, name_of
-from .own_figures import figure_from, pyplot_figures_closed
+from .closing import close_with_its_cell
+from .controls import Control, control_for, controls_for
+from .own_figures import figure_from, is_readers_own, name_of, plain_function, pyplot_figures_closed
 from .painter import current
 from .picture import Picture
+from .stills import NOTE, Still, note
 
 BETA = Control("β", LEVELS, 0.95)
 EPS = Control("ε", WIDTHS, 1e-4)
@@ -44,20 +47,38 @@ class Explorer:
 
     def describe(self) -> str:
         """What the picture shows, whatever the settings."""
-        return summary_of(self.draw) or name_of(self.draw).replace("_", " ").capitalize()
+        summary = summary_of(plain_function(self.draw))
+        return summary or name_of(self.draw).replace("_", " ").capitalize()
 
     def widget(self) -> widgets.VBox:
+        """The controls, and below them the `Picture`."""
         with pyplot_figures_closed():
-            still = png(self())
+            still = Still.of(self())  # first, so that an error leaves no widget open
+        box = widgets.VBox().add_class("cvar-explorer")
+        about = dict(
+            controls=[
+                dict(label=c.label, options=c.labels, home=c.home) for c in self.controls.values()
+            ],
+            alt=self.describe(),
+            slow=self.slow,
+            in_course_style=still.in_course_style,
+            box=box.model_id,
+            note=NOTE,
+            output={
+                "data": {"text/plain": f"<explorer {name_of(self.draw)}>"},
+                "metadata": still.metadata(self.describe()),
+            },
+        )
         inputs = [c.widget(while_dragging=not self.slow) for c in self.controls.values()]
+        own_function = self.draw if is_readers_own(self.draw) else None
         picture = Picture(
-            inputs, lambda at: self(**self.values_at(at)), still, self.describe(), self.slow
+            inputs, lambda at: self(**self.values_at(at)), still.image, about, own_function
         )
         buttons = []
         if live := self.live:
             buttons.append(picture.live_button(lambda at: live(**self.values_at(at))))
-        row = widgets.Box(inputs + buttons, layout={"flex_flow": "row wrap"})
-        return widgets.VBox([row, picture]).add_class("cvar-explorer")
+        box.children = [widgets.Box(inputs + buttons, layout={"flex_flow": "row wrap"}), picture]
+        return box
 
 
 def explorer(
@@ -68,13 +89,15 @@ def explorer(
 
 def report(message: str) -> None:
     """Show progress above the picture being redrawn, if there is one."""
-    if (job := current.get()) and job.wanted:
+    job = current.get()
+    if job and job.wanted:
         job.send(note=message)
 
 
 def preview(figure: Figure) -> None:
     """Show how far a live run has come, if this is one."""
-    if (job := current.get()) and job.wanted:
+    job = current.get()
+    if job and job.wanted:
         job.show(figure)
 
 
@@ -108,14 +131,28 @@ def explore(draw: Callable[..., Any], /, **choices: Any) -> None:
     """
     figure = explorer_for(draw, choices)
     box = figure.widget()
+    close_with_its_cell(box)
+    picture = box.children[-1]
+    note_id, still_id = picture.display_ids
     view = {"model_id": box.model_id, "version_major": 2, "version_minor": 0}
-    image, text = box.children[-1].still, f"<explorer {name_of(figure.draw)}>"
-    _display(image, text, figure.describe(), {WIDGET_VIEW: view})
+    settings = ", ".join(f"{c.label}: {c.labels[c.home]}" for c in figure.controls.values())
+    output = picture.about["output"]
+    display({WIDGET_VIEW: view}, raw=True)
+    display({"text/html": note(settings)}, raw=True, display_id=note_id)
+    _display_image(picture.still, output["data"], output["metadata"], display_id=still_id)
 
 
 def show(figure: Figure, alt: str = "") -> None:
     """Display a still picture. `alt` says what it shows, for readers who cannot see it."""
-    _display(png(figure), "<figure>", alt or describe(figure), {})
+    if not isinstance(figure, Figure):
+        raise TypeError(
+            f"show needs a matplotlib figure, not an object of type {type(figure).__name__}. "
+            "To draw a function or an explorer, call it: show(draw())"
+        )
+    still = Still.of(figure)
+    _display_image(still.image, {"text/plain": "<figure>"}, still.metadata(alt or describe(figure)))
+    if figure.canvas.manager is not None:  # or pyplot would show it again at the end of the cell
+        import_module("matplotlib.pyplot").close(figure)
 
 
 def show_source(*functions: Callable[..., Any]) -> None:
@@ -125,6 +162,8 @@ def show_source(*functions: Callable[..., Any]) -> None:
     display(Markdown(f"```python\n{source}```"))
 
 
-def _display(image: bytes, text: str, alt: str, extra: dict[str, Any]) -> None:
-    data = {"image/png": b64encode(image).decode(), "text/plain": text, **extra}
-    display(data, metadata={"image/png": {"alt": alt}}, raw=True)
+def _display_image(
+    image: bytes, data: dict[str, str], metadata: dict[str, Any], **options: Any
+) -> None:
+    data = {"image/png": b64encode(image).decode(), **data}
+    display(data, metadata=metadata, raw=True, **options)

@@ -10,8 +10,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -19,10 +20,8 @@ from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from ...plotting import png
-from .own_figures import pyplot_in_background
 
 GRACE = 0.1  #: seconds that an unwanted drawing gets to finish, before it is abandoned
-PATIENCE = 0.3  #: the most seconds that a cell waits for a drawing to get out of its way
 QUIET = 0.1  #: seconds left free after a cell, in case another follows
 
 current: ContextVar["Job | None"] = ContextVar("current", default=None)
@@ -42,9 +41,12 @@ class Job:
     urgent: bool = False  #: the reader is waiting for it
     long: bool = False  #: not worth finishing once the reader has moved on
     resumes: bool = True  #: begins again after a cell, rather than fail
-    deadline: float = float("inf")
-    drawing: bool = True
-    outcome: bytes | BaseException | None = None
+    scale: int = 1  #: of the finished picture's pixels
+    #: Entered and left outside the drawing's thread, where abandoning it cannot cut them short.
+    surroundings: Callable[[], AbstractContextManager[Any]] = nullcontext
+    deadline: float = field(default=float("inf"), init=False)
+    drawing: bool = field(default=True, init=False)
+    outcome: bytes | BaseException | None = field(default=None, init=False)
 
     @property
     def wanted(self) -> bool:
@@ -63,7 +65,7 @@ class Job:
             current.set(self)
             figure = self.draw()
             self.drawing = False  # rendering is brief, and is best left to finish
-            self.outcome = png(figure) if self.wanted else None
+            self.outcome = png(figure, self.scale) if self.wanted else None
         except BaseException as error:
             self.outcome = error
 
@@ -75,11 +77,14 @@ class Painter:
         self.changed = threading.Condition()
         self.waiting: dict[Hashable, Job] = {}
         self.running: tuple[Hashable, Job] | None = None
-        self.after_a_cell: dict[Hashable, Callable[[], None]] = {}
-        self.cells, self.free_from, self.started = 0, 0.0, False
+        self.after_a_cell: dict[Hashable, Callable[[str], None]] = {}  #: each gets the cell's text
+        self.cells = 0  #: how many are running
+        self.free_from = 0.0
+        self.started = False
         self.loop = getattr(getattr(shell, "kernel", None), "io_loop", None)
         if shell is not None:
-            self.cells = int(shell.displayhook.exec_result is not None)
+            if shell.displayhook.exec_result is not None:  # we are being made inside a cell
+                self.cells = 1
             shell.events.register("pre_run_cell", self.cell_begins)
             shell.events.register("post_run_cell", self.cell_ends)
 
@@ -94,8 +99,9 @@ class Painter:
             if self.running:
                 owner, other = self.running
                 if (owner, other.key) == (sender, job.key) and other.wanted:
-                    other.urgent |= self.waiting.pop(sender).urgent
-                elif job.urgent and (not other.urgent or other.long and owner == sender):
+                    del self.waiting[sender]  # it is being drawn already
+                    other.urgent = other.urgent or job.urgent
+                elif job.urgent and (not other.urgent or (other.long and owner == sender)):
                     self._put_off(requeue=owner != sender)
             self.changed.notify_all()
 
@@ -103,7 +109,8 @@ class Painter:
         """Drop the sender's jobs. Returns whether it had any."""
         with self.changed:
             queued = self.waiting.pop(sender, None) is not None
-            if running := self.running is not None and self.running[0] == sender:
+            running = self.running is not None and self.running[0] == sender
+            if running:
                 self._put_off(requeue=False, grace=0)
             return queued or running
 
@@ -115,6 +122,7 @@ class Painter:
                 job.send(error="Interrupted.", halt=True)
 
     def cell_begins(self, *_: Any) -> None:
+        """Stop the drawing, and wait until it has ended. Only Interrupt lets the cell go first."""
         with self.changed:
             self.cells += 1
             if self.running:
@@ -122,45 +130,59 @@ class Painter:
                 if not job.resumes and job.wanted:
                     job.send(error="Stopped, so that your cell could run.")
                 self._put_off(requeue=job.resumes)
-            self.changed.wait_for(lambda: self.running is None, PATIENCE)
+            with suppress(KeyboardInterrupt):
+                self.changed.wait_for(lambda: self.running is None)
 
-    def cell_ends(self, *_: Any) -> None:
+    def cell_ends(self, result: Any = None) -> None:
         with self.changed:
-            self.cells, self.free_from = max(self.cells - 1, 0), time.monotonic() + QUIET
-            while self.after_a_cell:
-                self.after_a_cell.popitem()[1]()
+            self.cells = max(self.cells - 1, 0)
+            self.free_from = time.monotonic() + QUIET
+            callbacks = list(self.after_a_cell.values())
+            self.after_a_cell.clear()
+            for callback in callbacks:
+                callback(result.info.raw_cell if result else "")
             self.changed.notify_all()
 
     def _put_off(self, requeue: bool, grace: float = GRACE) -> None:
         assert self.running
         sender, job = self.running
         if requeue and job.wanted:
-            again = Job(job.key, job.draw, job.send, job.urgent, job.long)
-            self.waiting.setdefault(sender, again)
+            self.waiting.setdefault(sender, replace(job))
         job.deadline = min(job.deadline, time.monotonic() + grace)
 
     def _serve(self) -> None:
         while True:
-            with self.changed:
+            self._draw(self._next_job())
+
+    def _next_job(self) -> Job:
+        """Wait until a job may begin, and mark it as running."""
+        with self.changed:
+            while True:
                 self.changed.wait_for(lambda: self.waiting and not self.cells)
-                if (pause := self.free_from - time.monotonic()) > 0:
-                    self.changed.wait(pause)
-                    continue
-                sender = max(self.waiting, key=lambda sender: self.waiting[sender].urgent)
-                job = self.waiting.pop(sender)
-                self.running = sender, job
-            if self.loop:
-                self.loop.add_callback(self._listen_for_interrupts)
-            with pyplot_in_background():
+                pause = self.free_from - time.monotonic()
+                if pause <= 0:
+                    break
+                self.changed.wait(pause)
+            sender = max(self.waiting, key=lambda sender: self.waiting[sender].urgent)
+            job = self.waiting.pop(sender)
+            self.running = sender, job
+            return job
+
+    def _draw(self, job: Job) -> None:
+        if self.loop:
+            self.loop.add_callback(self._listen_for_interrupts)
+        try:
+            with job.surroundings():
                 _watch(job)
-            with self.changed:
-                if job.wanted:
-                    if isinstance(job.outcome, bytes):
-                        job.send(image=job.outcome, done=True)
-                    else:
-                        job.send(error=repr(job.outcome))
-                self.running = None
-                self.changed.notify_all()
+        except Exception as error:  # if this thread ended, every later cell would wait
+            job.outcome = error
+        with self.changed:
+            self.running = None
+            self.changed.notify_all()
+            if job.wanted and isinstance(job.outcome, bytes):
+                job.send(image=job.outcome, done=True)
+            elif job.wanted:
+                job.send(error=repr(job.outcome))
 
     def _listen_for_interrupts(self) -> None:
         """An idle kernel ignores the signal, and puts back what it finds here after each cell."""

@@ -1,21 +1,32 @@
 // A picture that follows some controls at once, because it holds the frames next to the current
-// one. JupyterLab gets frames from the kernel (`render`, below); the web site, from files.
+// one. JupyterLab gets frames from the kernel (notebook.js); the web site, from files.
 
 const AHEAD = 48; // frames asked for around one position
 const KEPT = 120; // compressed frames held, about 50 kB each
 const DECODED = 10; // frames held ready to paint, about 1.5 MB each, and only while in view
+const REST = 300; // milliseconds without a new picture, after which the reader is looking at it
+const SHARP = 2; // the pixels of a sharp frame along each side, as a multiple of the usual
+const BEFORE_SHARP = 3; // the current frame and the two nearest come before the sharp one
 
 export class Viewer {
-  /** `request(key, urgent)` must lead to `receive` or `fail`, unless an urgent one follows it. */
-  constructor(element, { controls, alt, request, slow = false, lanes = 1, late, painted }) {
-    Object.assign(this, { element, controls, alt, request, slow, lanes, late, painted });
+  /**
+   * `request(key, urgent)` must lead to `receive` or `fail`, unless an urgent one follows it.
+   * With `sharpens`, it is also asked for keys such as "7-0@2": the frame "7-0", made sharp.
+   * `painted(key)` is called for every picture, and `rested(frame)` for one that has stayed.
+   */
+  constructor(element, { controls, alt, request, late, painted, rested, ...options }) {
+    Object.assign(this, { element, controls, alt, request, late, painted, rested });
+    Object.assign(this, { slow: false, lanes: 1, sharpens: false }, options);
     this.at = controls.map((control) => control.home);
-    this.frames = new Map(); // key -> {blob, bitmap}, the least recently wanted first
+    this.frames = new Map(); // key -> {blob, scale, bitmap}, the least recently wanted first
     this.errors = new Map();
     this.asked = new Set(); // requests that are still open
     this.awaited = new Set(); // urgent ones, since the picture was last up to date
-    this.axis = this.turn = 0;
-    this.step = 1;
+    this.axis = 0; // the control that moved last
+    this.step = 1; // and its direction
+    this.turn = 0; // counts calls of `paint`, so that a slow one cannot overtake a later one
+    this.asleep = false; // draws nothing ahead, until the reader comes back
+    this.resting = false;
     this.shown = this.key; // the caller paints the still
     this.status = element.appendChild(document.createElement("div"));
     this.status.className = "cvar-status";
@@ -26,6 +37,7 @@ export class Viewer {
     this.watcher = new IntersectionObserver(
       (entries) => {
         this.visible = entries.at(-1).isIntersecting;
+        if (this.visible) this.asleep = false;
         this.plan();
       },
       { rootMargin: "200px" },
@@ -37,11 +49,44 @@ export class Viewer {
     return this.at.join("-");
   }
 
+  get sharpKey() {
+    return `${this.key}@${SHARP}`;
+  }
+
+  get settings() {
+    return this.settingsAt(this.key);
+  }
+
+  settingsAt(key) {
+    const at = key.split("-");
+    return this.controls.map((c, axis) => `${c.label}: ${c.options[at[axis]]}`).join(", ");
+  }
+
+  /** Whether the picture is at rest on a screen that has more pixels for it than a usual frame. */
+  get wantsSharp() {
+    if (!this.sharpens || !this.resting || this.live || this.shown !== this.key) return false;
+    return this.canvas.clientWidth * devicePixelRatio > this.onScreen.width + 1;
+  }
+
+  wake() {
+    if (!this.asleep) return;
+    this.asleep = false;
+    this.plan();
+  }
+
+  /** Treat the picture on the screen as out of date. */
+  redraw() {
+    this.shown = undefined;
+    this.halted = false;
+    this.refresh();
+  }
+
   move(axis, index) {
     if (index === this.at[axis]) return;
-    [this.axis, this.step] = [axis, Math.sign(index - this.at[axis])];
+    this.axis = axis;
+    this.step = Math.sign(index - this.at[axis]);
     this.at[axis] = index;
-    this.halted = this.live = false;
+    this.halted = this.live = this.asleep = this.resting = false;
     this.errors.delete(this.key); // try again
     this.refresh();
   }
@@ -59,14 +104,17 @@ export class Viewer {
       });
     });
     near.sort((a, b) => a[0] - b[0]);
-    return [this.key, ...near.slice(0, AHEAD).map(([, key]) => key)];
+    const keys = [this.key, ...near.slice(0, AHEAD).map(([, key]) => key)];
+    if (this.wantsSharp) keys.splice(BEFORE_SHARP, 0, this.sharpKey);
+    return keys;
   }
 
   /** Show the current frame, or say why the picture is not it. */
   refresh() {
     const { key } = this;
     if (this.live) return this.plan();
-    if (this.frames.has(key)) this.paint(key, this.frames.get(key));
+    const frame = (this.wantsSharp && this.frames.get(this.sharpKey)) || this.frames.get(key);
+    if (frame) this.paint(key, frame);
     else if (this.errors.has(key)) {
       this.element.classList.add("cvar-stale");
       this.say(`Not redrawn, so the picture is out of date. ${this.errors.get(key)}`, true);
@@ -102,18 +150,26 @@ export class Viewer {
       this.awaited.add(this.key);
       this.request(this.key, true);
     } else if (this.visible) {
-      // The picture on the screen is the last of the near ones to need fetching again.
-      if (missing[0] === this.key) missing.splice(2 * this.controls.length, 0, missing.shift());
-      for (const key of missing.filter((key) => !this.asked.has(key))) {
+      for (const key of this.toDrawAhead(missing)) {
         if (this.asked.size >= this.lanes) break;
+        if (this.asked.has(key)) continue;
         this.asked.add(key);
         this.request(key, false);
       }
     }
   }
 
+  toDrawAhead(missing) {
+    if (this.asleep) return missing.filter((key) => key === this.sharpKey && !this.onScreen.sharp);
+    if (missing[0] !== this.key) return missing;
+    // A picture that is held over from before a cell is checked first, but never made less sharp.
+    const waits = !this.resting || (this.wantsSharp && missing.includes(this.sharpKey));
+    if (this.sharpens && waits) return missing.slice(1);
+    return missing;
+  }
+
   receive(key, blob) {
-    this.frames.set(key, { blob });
+    this.frames.set(key, { blob, scale: Number(key.split("@")[1] ?? 1) });
     // While a slider outruns the drawing, a frame that it has passed is better than none.
     const behind = !this.frames.has(this.key) && !this.errors.has(this.key) && !this.live;
     if (this.awaited.has(key) && behind && this.shown !== this.key) this.paint(key, { blob });
@@ -128,7 +184,7 @@ export class Viewer {
   answered(key) {
     this.asked.delete(key);
     if (this.urgent === key) this.urgent = undefined;
-    if (key === this.key) this.refresh();
+    if (key === this.key || key === this.sharpKey) this.refresh();
     else this.plan();
   }
 
@@ -142,7 +198,9 @@ export class Viewer {
 
   async paint(key, frame) {
     const turn = ++this.turn;
-    const own = this.frames.get(key) === frame ? frame : { blob: frame.blob };
+    const scale = frame.scale ?? 1;
+    const held = this.frames.get(scale === 1 ? key : `${key}@${scale}`) === frame;
+    const own = held ? frame : { blob: frame.blob };
     let bitmap;
     try {
       bitmap = await decode(own);
@@ -152,20 +210,41 @@ export class Viewer {
       return;
     }
     if (turn === this.turn) {
-      const { canvas } = this;
-      if (canvas.width !== bitmap.width) canvas.width = bitmap.width;
-      if (canvas.height !== bitmap.height) canvas.height = bitmap.height;
-      canvas.getContext("2d").drawImage(bitmap, 0, 0);
-      const at = key.split("-");
-      const settings = this.controls.map((c, axis) => `${c.label}: ${c.options[at[axis]]}`);
-      canvas.setAttribute("aria-label", `${this.alt} (${settings.join(", ")})`);
-      canvas.dataset.frame = key;
+      if (frame.blob !== this.onScreen?.blob || !this.resting) this.restSoon();
+      this.draw(key, frame.blob, bitmap, scale);
       this.painted?.(key);
       this.shown = this.live ? undefined : key;
       if (key === this.key && !this.live) this.settle();
       else if (!this.live) this.refresh();
     }
     if (own !== frame || !this.visible) release(own);
+  }
+
+  draw(key, blob, bitmap, scale) {
+    const { canvas } = this;
+    const width = Math.round(bitmap.width / scale);
+    const height = Math.round(bitmap.height / scale);
+    this.onScreen = { blob, width, height, sharp: scale > 1 };
+    if (canvas.width !== bitmap.width) canvas.width = bitmap.width;
+    if (canvas.height !== bitmap.height) canvas.height = bitmap.height;
+    const context = canvas.getContext("2d");
+    context.clearRect(0, 0, canvas.width, canvas.height); // a frame may be transparent
+    context.drawImage(bitmap, 0, 0);
+    canvas.style.setProperty("--width", `${width}px`);
+    canvas.style.setProperty("--aspect", width / height);
+    canvas.setAttribute("aria-label", `${this.alt} (${this.settingsAt(key)})`);
+    canvas.dataset.frame = key;
+  }
+
+  restSoon() {
+    clearTimeout(this.restTimer);
+    if (!this.rested && !this.sharpens) return;
+    this.restTimer = setTimeout(() => {
+      if (this.canvas.dataset.frame !== this.key) return;
+      this.resting = true;
+      this.rested?.(this.onScreen);
+      this.refresh();
+    }, REST);
   }
 
   settle() {
@@ -182,6 +261,7 @@ export class Viewer {
 
   close() {
     this.watcher.disconnect();
+    clearTimeout(this.restTimer);
     this.halted = true;
     this.say("");
     this.forget();
@@ -196,40 +276,3 @@ function release(frame) {
   frame.bitmap?.then((bitmap) => bitmap.close()).catch(() => {});
   frame.bitmap = undefined;
 }
-
-function render({ model, el }) {
-  const view = String(Math.random());
-  const viewer = new Viewer(el, {
-    ...model.get("about"),
-    request: (key, urgent) => model.send({ view, key, urgent }),
-    late: "still waiting for the kernel. If it was restarted, run this cell again.",
-  });
-  viewer.paint(viewer.key, { blob: new Blob([model.get("still")]) });
-  viewer.controls.forEach((_, axis) => {
-    const follow = () => viewer.move(axis, model.get(`at${axis}`) ?? viewer.at[axis]);
-    model.on(`change:at${axis}`, follow);
-    follow();
-  });
-  model.on("comm_live_update", () => viewer.forget()); // the kernel has gone
-  model.on("msg:custom", ({ key, note, error, live, done, halt, forget }, [image] = []) => {
-    const blob = image && new Blob([image]);
-    if (halt) viewer.halted = true;
-    if (forget) viewer.forget();
-    else if (live) {
-      if (key !== viewer.key) return;
-      viewer.live = true;
-      el.classList.remove("cvar-stale");
-      if (blob) viewer.paint(key, { blob });
-      if (error) viewer.say(`The live run did not finish. ${error}`, true);
-      else if (note || done) viewer.say(note ?? "The live run has finished.");
-    } else if (error) viewer.fail(key, error);
-    else if (done) viewer.receive(key, blob);
-    else if (note && key === viewer.key && viewer.shown !== key && !viewer.live) {
-      viewer.say(`Out of date: ${note}`);
-    }
-  });
-  el.viewer = viewer; // for the tests and the benchmark
-  return () => viewer.close();
-}
-
-export default { render };
