@@ -23,7 +23,7 @@ test: $(VENV)/.test
 	$(RUN) mypy
 	$(MAKE) -j3 test-package test-browser test-released test-notebooks
 
-BROWSER_TESTS = tests/course/test_browser.py tests/site
+BROWSER_TESTS = tests/course/browser tests/site
 
 test-package: $(VENV)/.test
 	$(RUN) pytest $(addprefix --ignore=,$(BROWSER_TESTS) tests/test_released.py)

@@ -7,6 +7,7 @@ dependencies:
   - numpy>=2.0.2
   - scipy>=1.14.1
   - matplotlib>=3.8.4
+  - pillow>=10.4.0
   - ipywidgets>=8.1.5
   - ipykernel>=6.29.5
   - jupyter_client>=8.6.3

@@ -17,8 +17,8 @@ from cvar_tutorial.course.results import tables
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [  # a module may import from its own package and from the layers above it in this list
-    {"checks", "released", "plotting"},
-    {"risk"},
+    {"checks", "released", "figure_style"},
+    {"risk", "plotting"},
     {"problems"},
     {"algorithms", "pde"},
     {"solver", "heat"},
@@ -27,7 +27,7 @@ LAYERS = [  # a module may import from its own package and from the layers above
     {"cli", "__init__"},
     {"__main__"},
 ]
-DRAWS = {"plotting.py", "solver/plot.py", "study/figures.py"}  # outside course/
+DRAWS = {"figure_style.py", "plotting.py", "solver/plot.py", "study/figures.py"}
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 

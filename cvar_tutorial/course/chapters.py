@@ -110,7 +110,6 @@ def open_lab(folder: Path, options: list[str]) -> int:
         sys.executable,
         *("-m", "jupyterlab"),
         f"--LabApp.default_url=/lab/tree/{chapters()[0].name}",
-        f"--FileContentsManager.pre_save_hook={__name__}.before_save",
         *options,
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in most containers
@@ -122,6 +121,7 @@ def open_lab(folder: Path, options: list[str]) -> int:
 
 
 def before_save(model: dict[str, Any], **_: Any) -> None:
+    """A save hook that a server's settings may still name. No present chapter needs it."""
     if model["type"] == "notebook":
         drop_widget_views(model["content"])
 

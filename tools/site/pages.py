@@ -96,29 +96,33 @@ class Sources:
     def replace_outputs(self, cell: Any, grids: list[Grid], book: Any, path: Path) -> None:
         """Pictures become files, and explorers get their frames. No exercise is checked here."""
         explorers, shown = iter(grids), iter(calls_of(cell, "show"))
-        cell.outputs = [out for out in cell.outputs if out.get("text") != f"{UNANSWERED}\n"]
+        cell.outputs = [output for output in cell.outputs if not _is_for_jupyter(output)]
         for output in cell.outputs:
             data = output.get("data", {})
             if grids and _is_explorer(output):
                 output.data = {"text/html": self.explorer(next(explorers))}
             elif "image/png" in data:
                 call = next(shown, None)
-                alt = output.metadata.get("image/png", {}).get("alt") or _summary(book, call)
-                html = self.still(b64decode(data["image/png"]), alt)
+                about = output.metadata.get("image/png", {})
+                alt = about.get("alt") or _summary(book, call)
+                html = self.still(b64decode(data["image/png"]), alt, about.get("width"))
                 output.data = {"text/html": html + OWN_SLIDERS if _is_explorer(output) else html}
             elif "text/markdown" in data:
                 data["text/markdown"] = self.markdown(data["text/markdown"], path)
 
-    def still(self, image: bytes, alt: str) -> str:
+    def still(self, image: bytes, alt: str, width: int | None) -> str:
         name = f"pictures/{sha256(image).hexdigest()[:12]}.png"
         (self.extra / "pictures").mkdir(parents=True, exist_ok=True)
         (self.extra / name).write_bytes(image)
         layout = escape(json.dumps(layout_of([self.extra / name])))
-        return f'<div class="cvar-figure" data-layout="{layout}">{self.image(name, alt)}</div>'
+        tag = self.image(name, alt, width)
+        return f'<div class="cvar-figure" data-layout="{layout}">{tag}</div>'
 
-    def image(self, name: str, alt: str) -> str:
+    def image(self, name: str, alt: str, width: int | None = None) -> str:
+        """A sharp picture has more pixels than the `width` at which it is shown."""
         with Image.open(self.extra / name) as image:
-            size = f'width="{image.width}" height="{image.height}"'
+            width = width or image.width
+            size = f'width="{width}" height="{round(image.height * width / image.width)}"'
         return f'<img src="{name}" alt="{escape(alt)}" {size} loading="lazy">'
 
     def explorer(self, grid: Grid) -> str:
@@ -158,6 +162,12 @@ def check_saved(path: Path, grids: dict[int, list[Grid]]) -> None:
             continue
         if sum(map(_is_explorer, cell.get("outputs", []))) != len(grids.get(i, [])):
             raise ValueError(f"{path.name} was not run since its explorers changed: make notebooks")
+
+
+def _is_for_jupyter(output: Any) -> bool:
+    """The message of an exercise's empty stub, or the note above an explorer's still picture."""
+    html = output.get("data", {}).get("text/html", "")
+    return output.get("text") == f"{UNANSWERED}\n" or "cvar-note" in html
 
 
 def _is_explorer(output: Any) -> bool:
