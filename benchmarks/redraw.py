@@ -1,6 +1,7 @@
 """Key press to paint in Chromium for every slider: kernel-drawn, in JupyterLab and on the site.
 
 Run `make site` first. Arguments such as 07 pick chapters. Each chapter has a fresh kernel.
+--quick needs no site: it times each chapter's first explorer in JupyterLab, on one kernel.
 With --log FILE a stopped run goes on where it was, and chapters that are named are done again.
 
 - kernel: the plain way, in which each move has the kernel draw a picture and send it.
@@ -19,7 +20,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
-from playwright.sync_api import Locator, Page
+from playwright.sync_api import Browser, Locator, Page
 
 from cvar_tutorial.course.chapters import chapters
 
@@ -30,20 +31,23 @@ import browsers  # noqa: E402
 from browsers import command, execute  # noqa: E402
 from grids import Grid, grids_of  # noqa: E402
 
-LOOK, PRESSES, PACE = {"lab": 3.0, "site": 1.0}, 3, 0.25
+SITE = ROOT / "build" / "site"
+LOOK = {"lab": 3.0, "site": 1.0}
+PRESSES = 3
+PACE = 0.25
 WAYS = ("kernel", "lab", "lab cold", "site", "site cold", "cell")
 Sample = tuple[str, str, float]  #: the slider, the way, milliseconds
 SETUP = """
 import ipywidgets
 from importlib import import_module
 from cvar_tutorial.course import explore
-from cvar_tutorial.course.style import png
+from cvar_tutorial.plotting import png
 
 def kernel_drawn(explorer):
     inputs = {k: c.widget(while_dragging=True) for k, c in explorer.controls.items()}
     image = ipywidgets.Image(value=png(explorer()))
     def redraw(_):
-        image.value = png(explorer(**{k: w.value for k, w in inputs.items()}))
+        image.value = png(explorer(**explorer.values_at([w.index for w in inputs.values()])))
     for control in inputs.values():
         control.observe(redraw, "value")
     display(ipywidgets.VBox([*inputs.values(), image]).add_class("kernel-drawn"))
@@ -74,87 +78,116 @@ def press(handle: Locator, picture: Locator, key: str) -> float:
     return handle.page.evaluate("window.elapsed")
 
 
-def sliders(grid: Grid) -> Iterator[tuple[str, list[str]]]:
-    """Each slider's name, and keys that take it toward its far end, turning back if they must."""
-    controls = grid.explorer.controls.items()
-    for (name, control), kept, home in zip(controls, grid.kept, grid.home, strict=True):
-        if not isinstance(control.default, str):
-            at, keys = kept.index(home), []
-            step = 1 if 2 * at < len(kept) else -1
-            for _ in range(PRESSES + 1):
-                step = step if 0 <= at + step < len(kept) else -step
-                at += step
-                keys.append("ArrowRight" if step > 0 else "ArrowLeft")
-            yield f"{grid.name} {name}", keys
+def keys_from(position: int, positions: int) -> list[str]:
+    """Keys that take a slider toward its far end, turning back if they must."""
+    keys = []
+    step = 1 if 2 * position < positions else -1
+    for _ in range(PRESSES + 1):
+        if not 0 <= position + step < positions:
+            step = -step
+        position += step
+        keys.append("ArrowRight" if step > 0 else "ArrowLeft")
+    return keys
+
+
+def sliders(grid: Grid) -> list[tuple[int, str]]:
+    """Each slider's place among the controls, and its name."""
+    return [
+        (axis, f"{grid.name} {name}")
+        for axis, (name, control) in enumerate(grid.explorer.controls.items())
+        if not isinstance(control.default, str)
+    ]
 
 
 def held(box: Locator, handles: str, grid: Grid, way: str) -> Iterator[Sample]:
-    picture, holder = box.locator("canvas[data-frame]"), box.locator(".cvar-picture")
+    picture = box.locator("canvas[data-frame]")
+    holder = box.locator(".cvar-picture")
     picture.scroll_into_view_if_needed()
-    sizes = holder.evaluate("({viewer}) => viewer.controls.map(c => c.options.length)")
-    if sizes != [len(kept) for kept in grid.kept]:
-        sys.exit(f"The site's {grid.name} is sampled or out of date: run make site.")
-    for i, (name, keys) in enumerate(sliders(grid)):
+    controls = holder.evaluate("({viewer}) => viewer.controls")
+    sizes = [len(control["options"]) for control in controls]
+    if max(sizes) == 2 < max(map(len, grid.kept)):
+        sys.exit(f"The site's {grid.name} is sampled: run make site.")
+    for i, (axis, name) in enumerate(sliders(grid)):
         handle = box.locator(handles).nth(i)
+        *warm_keys, cold_key = keys_from(controls[axis]["home"], sizes[axis])
         time.sleep(LOOK[way])
-        for key in keys[:-1]:
+        for key in warm_keys:
             yield name, way, press(handle, picture, key)
             time.sleep(PACE)
         # On loopback the site's frames would be back before the key was down.
         halt = json.dumps(way == "site")
         holder.evaluate(f"({{viewer}}) => {{ viewer.halted = {halt}; viewer.forget(); }}")
-        yield name, f"{way} cold", press(handle, picture, keys[-1])
+        yield name, f"{way} cold", press(handle, picture, cold_key)
+
+
+def run_in_lab(page: Page, grid: Grid, function: str) -> None:
+    command(page, "notebook:clear-all-cell-outputs")
+    draw = grid.explorer.draw
+    execute(page, f"way = {function}; it = import_module({draw.__module__!r}).{draw.__name__}")
+    command(page, "notebook:run-all-cells")
 
 
 def in_lab(page: Page, grid: Grid) -> Iterator[Sample]:
-    def run(function: str, selector: str) -> Locator:
-        command(page, "notebook:clear-all-cell-outputs")
-        draw = grid.explorer.draw
-        execute(page, f"way = {function}; it = import_module({draw.__module__!r}).{draw.__name__}")
-        command(page, "notebook:run-all-cells")
-        return page.locator(selector)
-
-    whole = Grid(grid.explorer, [[*range(len(c.values))] for c in grid.explorer.controls.values()])
-    yield from held(run("explore", ".cvar-explorer"), ".noUi-handle", whole, "lab")
+    run_in_lab(page, grid, "explore")
+    box = page.locator(".cvar-explorer")
+    yield from held(box, ".noUi-handle", grid, "lab")
     for pause in (0.3, 0.45, 0.6):
+        box.dispatch_event("pointermove")  # after a cell, drawing ahead waits for the reader
         time.sleep(pause)
         start = time.perf_counter()
         execute(page, "pass")
         yield grid.name, "cell", 1000 * (time.perf_counter() - start)
-    box = run("kernel_drawn", ".kernel-drawn")
+
+
+def drawn_by_kernel(page: Page, grid: Grid) -> Iterator[Sample]:
+    run_in_lab(page, grid, "kernel_drawn")
+    box = page.locator(".kernel-drawn")
     page.wait_for_function("document.querySelector('.kernel-drawn img')?.naturalWidth")
     box.locator("img").scroll_into_view_if_needed()
     time.sleep(PACE)
-    for i, (name, keys) in enumerate(sliders(whole)):
-        for key in keys[:-1]:
+    controls = list(grid.explorer.controls.values())
+    for i, (axis, name) in enumerate(sliders(grid)):
+        for key in keys_from(controls[axis].home, len(controls[axis].values))[:PRESSES]:
             yield name, "kernel", press(box.locator(".noUi-handle").nth(i), box.locator("img"), key)
 
 
-def measure(books: list[Path], site: Path) -> Iterator[tuple[str, list[Sample]]]:
+def on_site(browser: Browser, book: Path, grids: list[Grid]) -> Iterator[Sample]:
+    with (
+        browsers.serve(SITE) as address,
+        browser.new_page(viewport={"width": 1400, "height": 1000}) as page,
+    ):
+        page.route("nothing", lambda _: None)  # any route turns the browser's cache off
+        page.goto(f"{address}{book.stem}.html")
+        page.evaluate("window.MathJax?.startup?.promise.then(() => null)")
+        for grid in grids:
+            box = page.locator(f"[data-name='{grid.name}']").first
+            yield from held(box, "input[type=range]", grid, "site")
+
+
+def measure(books: list[Path], quick: bool, density: float) -> Iterator[tuple[str, list[Sample]]]:
     with (
         tempfile.TemporaryDirectory() as home,
         browsers.lab(Path(home)) as server,
-        browsers.serve(site) as address,
         browsers.chromium() as browser,
-        browsers.lab_page(browser) as lab,
+        browsers.lab_page(browser, device_scale_factor=density) as lab,
     ):
         browsers.open_notebook(lab, server, "benchmark.ipynb", ["way(it)"])
         for book in books:
             grids = [grid for cell in grids_of(nbformat.read(book, 4)).values() for grid in cell]
-            grids, samples = [grid for grid in grids if any(sliders(grid))], []
-            with browser.new_page(viewport={"width": 1400, "height": 1000}) as page:
-                page.route("nothing", lambda _: None)  # any route turns the browser's cache off
-                page.goto(f"{address}{book.stem}.html")
-                page.evaluate("window.MathJax?.startup?.promise.then(() => null)")
-                for grid in grids:
-                    box = page.locator(f"[data-name='{grid.name}']").first
-                    samples += held(box, "input[type=range]", grid, "site")
+            grids = [grid for grid in grids if sliders(grid)]
             execute(lab, SETUP)
-            for grid in grids:
-                samples += in_lab(lab, grid)
+            samples: list[Sample] = []
+            if quick:
+                for grid in grids[:1]:
+                    samples += in_lab(lab, grid)
+            else:
+                samples += on_site(browser, book, grids)
+                for grid in grids:
+                    samples += in_lab(lab, grid)
+                    samples += drawn_by_kernel(lab, grid)
+                lab.evaluate("() => jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+                browsers.wait_for_kernel(lab)
             yield book.stem, samples
-            lab.evaluate("() => jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
-            browsers.wait_for_kernel(lab)
 
 
 def table(samples: list[Sample]) -> str:
@@ -175,18 +208,29 @@ def table(samples: list[Sample]) -> str:
     return "\n".join(lines)
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("chapter", nargs="*")
     parser.add_argument("--log", type=Path, help="keep the samples in this file, and report on all")
-    options, site = parser.parse_args(), ROOT / "build" / "site"
-    if not site.is_dir():
-        sys.exit("There is no site to measure: run make site.")
+    parser.add_argument(
+        "--quick", action="store_true", help="each chapter's first explorer, in Lab"
+    )
+    parser.add_argument("--density", type=float, default=1, help="2 for a high-density screen")
+    options = parser.parse_args()
+    if not options.quick and not SITE.is_dir():
+        sys.exit("There is no site to measure: run make site, or pass --quick.")
     log = json.loads(options.log.read_text()) if options.log and options.log.exists() else {}
-    picked = [path for path in chapters() if path.name.startswith(tuple(options.chapter) or "")]
-    for name, samples in measure([p for p in picked if options.chapter or p.stem not in log], site):
+    if options.chapter:
+        books = [path for path in chapters() if path.name.startswith(tuple(options.chapter))]
+    else:
+        books = [path for path in chapters() if path.stem not in log]
+    for name, samples in measure(books, options.quick, options.density):
         log[name] = samples
         print(name, "measured", file=sys.stderr)
         if options.log:
             options.log.write_text(json.dumps(log))
     print(table([sample for name in sorted(log) for sample in log[name]]))
+
+
+if __name__ == "__main__":
+    main()

@@ -41,7 +41,7 @@ explore(tails.tail)
 problem = ct.CustomProblem(
     loss=lambda z, xi: (z - xi)[:, 0] ** 2,
     gradient=lambda z, xi: 2 * (z - xi),
-    sample=np.linspace(0, 1, 50)[:, None],
+    scenarios=np.linspace(0, 1, 50)[:, None],
     z0=[1.0],
 )
 show(ct.solve(problem, 0.5).plot())
