@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from exercise_helpers import verdict_after_change
 
+import cvar_tutorial as ct
 from cvar_tutorial.course.figures import race, studies
 from cvar_tutorial.course.results.comparisons import (
     equal_error_ratio,
@@ -36,6 +37,38 @@ def test_the_default_race_shows_the_answer_to_its_prediction():
     sizes = median(old, "sample_size"), median(new, "sample_size")
     assert (sizes[0][2:] > sizes[1][2 : len(sizes[0])]).all() and len(sizes[1]) > len(sizes[0])
     assert 1 < lead(0.5, 1e-4, "kappa2") < 1.5
+
+
+@pytest.mark.parametrize("method", ALGORITHMS)
+def test_the_stored_race_is_what_minimize_cvar_does_with_real_solves(method):
+    history = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.99, method=method, budget=1000).history
+    kept, rows = race.race_runs(0.99, 1e-4, "kappa2", method), len(history) - 1
+    assert rows >= 4
+    for column in ("solves", "sample_size", "variance"):
+        np.testing.assert_allclose(kept[column][:rows], getattr(history, column)[:rows], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kappa", KAPPAS)
+def test_the_race_fills_axes_that_hold_still_and_names_its_curves_on_the_plot(kappa):
+    first, second = (race.live_race(beta=beta, kappa=kappa) for beta in (0.99, 0.5))
+    for ax, other in zip(first.axes, second.axes, strict=True):
+        assert ax.axis() == other.axis()
+        points = np.vstack([line.get_xydata() for line in ax.lines])
+        spread = ax.transAxes.inverted().transform(ax.transData.transform(points))
+        assert (spread >= 0).all() and (spread <= 1).all()
+        assert (np.ptp(spread, axis=0) > 0.55).all()
+        names = [(text.get_text(), text.get_color()) for text in ax.texts]
+        assert names == [(line.get_label(), line.get_color()) for line in ax.lines]
+        assert not ax.texts[0].get_window_extent().overlaps(ax.texts[1].get_window_extent())
+
+
+def test_the_live_race_draws_what_minimize_cvar_does(monkeypatch):
+    monkeypatch.setattr(race, "LIVE_BUDGET", 200)
+    figure = race.run_live(0.9, 1e-4, "kappa2")
+    assert "200 real solves" in figure.get_suptitle()
+    for method, line in zip(ALGORITHMS, figure.axes[1].lines, strict=True):
+        run = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, method=method, budget=200)
+        np.testing.assert_array_equal(line.get_ydata(), run.history.sample_size)
 
 
 def test_wide_smoothing_removes_the_lead_on_kappa1_only():
