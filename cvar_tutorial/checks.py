@@ -54,6 +54,8 @@ def real(name: str, values: Any) -> Array:
     try:
         if np.iscomplexobj(values) or np.ma.is_masked(values):
             raise TypeError("some entries are complex or masked")
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError("its entries are dates or times")
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
@@ -96,6 +98,36 @@ def weights(name: str, values: Any, count: int, of: str) -> Array:
     if mass.max() == 0:
         raise ValueError(f"{name} are all zero; at least one must be positive")
     return mass / mass.max()
+
+
+def labels(values: Any) -> Any:
+    """The row labels of a pandas Series or DataFrame, or None for anything else."""
+    return values.index if hasattr(values, "iloc") else None
+
+
+def aligned(name: str, values: Any, of: str, reference: Any) -> Any:
+    """`values` in the order of the rows of `reference`, if both have pandas labels.
+
+    Different labels are an error, unless one side has only the default labels 0, 1, 2, ...
+    Then, as for plain arrays, the entries are matched by position.
+    """
+    given, wanted = labels(values), labels(reference)
+    if given is None or wanted is None or len(given) != len(wanted) or given.equals(wanted):
+        return values
+    if wanted.is_unique and set(wanted) == set(given):
+        return values.iloc[given.get_indexer(wanted)]
+    default = list(range(len(given)))
+    if list(given) == default or list(wanted) == default:
+        return values
+    unmatched = set(given) ^ set(wanted)
+    if unmatched:
+        cause = f"only one of them has the label {min(unmatched, key=str)!r}"
+    else:
+        cause = "some labels are repeated"
+    raise ValueError(
+        f"the labels of {name} cannot be matched with those of {of}: {cause}. "
+        f"To match them by position, pass {name}.to_numpy()"
+    )
 
 
 def flag(name: str, value: Any) -> bool:

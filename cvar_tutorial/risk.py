@@ -22,7 +22,8 @@ def value_at_risk(losses: ArrayLike, beta: float, weights: ArrayLike | None = No
     losses : (M,) array
     beta : float, strictly between 0 and 1
     weights : (M,) array, optional
-        Relative probabilities of the losses. They need not sum to 1.
+        Relative probabilities of the losses. They need not sum to 1. Two pandas Series are
+        matched by their labels.
     """
     values, mass = _distribution(losses, weights)
     order = np.argsort(values)
@@ -46,7 +47,8 @@ def smoothed_cvar(
 ) -> float:
     """`cvar` with `smooth_plus` for (.)+, as in (4): larger by at most 3 eps / (32 (1 - beta))."""
     values, mass = _distribution(losses, weights)
-    beta, eps = checks.level(beta), checks.positive("eps", eps)
+    beta = checks.level(beta)
+    eps = checks.positive("eps", eps)
     t = threshold(values, mass, (1 - beta) * mass.sum(), eps)
     return float(t + np.average(smooth_plus(values - t, eps), weights=mass) / (1 - beta))
 
@@ -56,7 +58,8 @@ def smooth_plus(x: ArrayLike, eps: float, derivative: int = 0) -> Array:
 
     With u = x / eps + 1/2, g = eps (u^3 - u^4 / 2) for |x| < eps / 2, and max(x, 0) elsewhere.
     """
-    x, eps = checks.finite("x", x), checks.positive("eps", eps)
+    x = checks.finite("x", x)
+    eps = checks.positive("eps", eps)
     u = np.clip(x, -eps / 2, eps / 2) / eps + 0.5
     if derivative == 0:
         return np.where(u < 1, eps * u**3 * (1 - u / 2), x)[()]
@@ -74,7 +77,8 @@ def threshold(losses: Array, weights: Array, tail: float, eps: float) -> float:
     when the weights sum to `tail`, but the largest is always finite. Weights that sum to less
     than `tail` are treated as if they just reached it.
     """
-    weights, tail = weights / weights.max(), tail / weights.max()  # equal weights now add exactly
+    tail = tail / weights.max()
+    weights = weights / weights.max()  # equal weights now add exactly
     order = np.argsort(-losses)
     above = np.cumsum(weights[order])
     tail = min(tail, above[-1]) * (1 - ROUNDOFF)
@@ -87,7 +91,8 @@ def threshold(losses: Array, weights: Array, tail: float, eps: float) -> float:
     gap = losses - quantile
     near = np.abs(gap) < eps
     missing = tail - weights[gap >= eps].sum()
-    gap, weights = gap[near] / eps, weights[near]
+    gap = gap[near] / eps
+    weights = weights[near]
 
     def excess(shift: float) -> float:
         return float(weights @ smooth_plus(gap - shift, 1.0, 1) - missing)
@@ -102,5 +107,6 @@ def threshold(losses: Array, weights: Array, tail: float, eps: float) -> float:
 def _distribution(losses: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """The losses that can occur, and their weights scaled so that the largest is 1."""
     values = checks.vector("losses", losses)
+    weights = checks.aligned("weights", weights, "losses", losses)
     mass = checks.weights("weights", weights, len(values), "losses")
     return values[mass > 0], mass[mass > 0]

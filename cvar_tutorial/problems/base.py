@@ -167,7 +167,8 @@ class Problem(ABC):
         if bounds is not None or constraints:
             self.polyhedron = Polyhedron(bounds, constraints, self.z0)
         if l1 is not None:
-            self.l1 = L1Term.checked(l1, len(self.z0))
+            labels = [getattr(scenarios, "columns", None), checks.labels(z0)]
+            self.l1 = L1Term.checked(l1, len(self.z0), labels)
 
 
 def checked(problem: Problem) -> Problem:

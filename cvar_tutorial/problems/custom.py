@@ -22,6 +22,7 @@ class CustomProblem(Problem):
     ----------
     loss : (z, xi) -> (M,)
     gradient : (z, xi) -> (M, n), or True if `loss` returns the pair (loss, gradient)
+        It may be left out of a problem that is only given to `evaluate`.
     z0 : (n,) array
     sample : (rng, M) -> (M, d), or a list of independent scipy.stats distributions
         A function must take its randomness from `rng`, or seeds will not reproduce a run.
@@ -46,7 +47,7 @@ class CustomProblem(Problem):
         self,
         *,
         loss: Callable[[Array, Array], Any],
-        gradient: Callable[[Array, Array], ArrayLike] | bool,
+        gradient: Callable[[Array, Array], ArrayLike] | bool | None = None,
         z0: ArrayLike,
         sample: Any = None,
         scenarios: Any = None,
@@ -61,11 +62,12 @@ class CustomProblem(Problem):
         surrogate: Callable[[Array, Array], tuple[ArrayLike, ArrayLike]] | None = None,
         surrogate_gradient: Callable[[Array, Array], ArrayLike] | None = None,
     ) -> None:
-        required = dict(loss=loss) if gradient is True else dict(loss=loss, gradient=gradient)
+        self._functions: dict[str, Any] = {"loss": loss}
+        self._returns_pair = gradient is True
+        if gradient is not True and gradient is not None:
+            self._functions["gradient"] = gradient
         optional = dict(project=project, surrogate=surrogate, surrogate_gradient=surrogate_gradient)
-        self._functions: dict[str, Any] = required | {
-            name: given for name, given in optional.items() if given is not None
-        }
+        self._functions |= {name: given for name, given in optional.items() if given is not None}
         for name, given in self._functions.items():
             checks.function(name, given)
         if project is not None and (bounds is not None or constraints):
@@ -87,10 +89,17 @@ class CustomProblem(Problem):
         return self._call("loss", z, xi, keep=1)[0]
 
     def smooth_gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
-        return self._call("gradient" if "gradient" in self._functions else "loss", z, xi)[-1]
+        if self._returns_pair:
+            return self._call("loss", z, xi)[1]
+        if "gradient" not in self._functions:
+            raise ValueError(
+                "this problem has no gradient, so only ct.evaluate can use it. To optimise, give "
+                "CustomProblem gradient=(z, xi) -> (M, n), or gradient=True if loss returns both"
+            )
+        return self._call("gradient", z, xi)[0]
 
     def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:
-        if "gradient" in self._functions:
+        if not self._returns_pair:
             return super().evaluate(z, xi, eager=eager)
         losses, gradients = self._call("loss", z, xi)
         return Evaluation(losses, lambda rows: gradients[rows])
@@ -111,14 +120,16 @@ class CustomProblem(Problem):
         if jobs == 1 and not self.skips:
             return self
         own = copy(self)
-        own._simulator, own.failures = Simulator(self._simulator.vectorized, jobs), 0
+        own._simulator = Simulator(self._simulator.vectorized, jobs)
+        own.failures = 0
         return own
 
     def modeller(self, *, gradients: bool, recycle: bool) -> Modeller:
         needed = {"surrogate": "(z, xi) -> (approx, bound)"}
         if gradients:
             needed["surrogate_gradient"] = "(z, xi) -> (M, n)"
-        if missing := [f"{k}: {v}" for k, v in needed.items() if k not in self._functions]:
+        missing = [f"{k}: {v}" for k, v in needed.items() if k not in self._functions]
+        if missing:
             raise ValueError(
                 f"this method needs CustomProblem's {' and '.join(missing)}. "
                 "method='plain' and method='learned' work without a surrogate"
@@ -129,13 +140,14 @@ class CustomProblem(Problem):
 
     def _call(self, name: str, z: ArrayLike, xi: ArrayLike, keep: int = 2) -> list[Array]:
         """The first `keep` results of one of the functions of (z, xi)."""
-        z, xi = checks.shaped("z", z, self.z0.shape), checks.finite("xi", xi)
+        z = checks.shaped("z", z, self.z0.shape)
+        xi = checks.finite("xi", xi)
         if xi.ndim != 2:
             raise ValueError(f"xi must have shape (M, d), one sample a row, got {xi.shape}")
         shapes: dict[str, tuple[int, ...]] = {name: () if name == "loss" else z.shape}
         if name == "surrogate":
             shapes = {"approx": (), "bound": ()}
-        elif name == "loss" and "gradient" not in self._functions:
+        elif name == "loss" and self._returns_pair:
             shapes["gradient"] = z.shape
         full = name in ("loss", "gradient")
         simulator = self._simulator if full else Simulator(self._simulator.vectorized)

@@ -1,6 +1,7 @@
-"""A test of a problem's gradient against differences of its loss."""
+"""A test of a problem's gradient against finite differences of its loss."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +11,31 @@ from ..checks import Array
 from .base import Problem, checked
 
 RANKS = np.array([0, 0.002, 0.01, 0.04, 0.1, 0.5, 0.9])  #: of the samples tried, from the worst
-GROUPS = 32  #: with more controls than this, those with gradients of like size move together
+GROUPS = 32  #: with more controls than this, those with gradients of similar size move together
+SMALL = 1e-3  #: a derivative below this share of the largest is judged on that larger scale
+DOUBLE = 4e-16  #: the relative round-off of a loss that is computed in float64
+SINGLE = 2e-7  #: the same in float32
+MOST_NOISE = 1e-5  #: relative noise above this is a fault of the loss, and excuses nothing
+NOISE_MARGIN = 4  #: the few errors that are observed can be this much below the worst possible
+KINK = 0.1  #: at a kink, the jump in the derivative changes by less than this share with the step
+
+
+class Differences(NamedTuple):
+    """Central differences along one direction, with one entry for each sample."""
+
+    derivative: Array
+    truncation: Array  #: how much it changes with the step
+    allowance: Array  #: the mismatch that round-off or a kink explains
 
 
 def check_gradient(
     problem: Problem, z: ArrayLike | None = None, *, seed: int = 0, draws: int = 1000
 ) -> float:
-    """The largest relative mismatch between `gradients` and central differences of `losses`.
+    """The largest relative mismatch between the gradient and central differences of the loss.
 
     It ranks `draws` samples by their loss at z (by default `z0`) and tries seven, most of them in
-    the tail. Each entry is judged on its own scale. A right gradient gives about 1e-6 or less; a
-    wrong one, nearer to 1.
+    the tail. Each entry is judged on its own scale. A right gradient gives about 1e-6 or less
+    (1e-3 in float32), and a wrong one gives nearer to 1. An L1 term is left out.
     """
     z0 = checked(problem).z0
     z = z0 if z is None else checks.shaped("z", z, z0.shape)
@@ -30,41 +45,62 @@ def check_gradient(
     order = np.argsort(-losses)[: np.isfinite(losses).sum()]
     xi = xi[order[np.unique((RANKS * len(order)).astype(int))]]
     gradients = problem.smooth_gradients(z, xi)
-    xi, gradients = (part[np.isfinite(gradients[:, 0])] for part in (xi, gradients))
+    succeeded = np.isfinite(gradients[:, 0])
+    xi, gradients = xi[succeeded], gradients[succeeded]
 
+    by_size = np.abs(gradients).max(axis=0).argsort()
     results = []
-    for group in np.array_split(np.abs(gradients).max(axis=0).argsort(), min(len(z), GROUPS)):
+    for group in np.array_split(by_size, min(len(z), GROUPS)):
         direction = np.zeros(len(z))
         direction[group] = rng.uniform(0.5, 1, len(group)) * rng.choice([-1, 1], len(group))
-        results.append([problem.inner(gradients, direction), *_slopes(problem, z, xi, direction)])
-    claimed, measured, doubt, slack = np.swapaxes(results, 0, 1)
+        results.append([problem.inner(gradients, direction), *_along(problem, z, xi, direction)])
+    claimed, measured, truncation, allowance = np.swapaxes(results, 0, 1)
+
     sizes = np.maximum(np.abs(claimed), np.abs(measured))
-    excused = np.minimum(3 * doubt, 1e-3 * sizes.max()) + slack  # a noisy loss must not pass
-    scales = np.maximum(sizes, 1e-3 * sizes.max(axis=1, keepdims=True))
+    excused = (
+        np.minimum(3 * truncation, SMALL * sizes.max()) + allowance
+    )  # limited, or noise passes
+    scales = np.maximum(sizes, SMALL * sizes.max(axis=1, keepdims=True))
     mismatch = np.maximum(np.abs(measured - claimed) - excused, 0)
     return float(np.max(mismatch / np.where(scales > 0, scales, 1)))
 
 
-def _slopes(problem: Problem, z: Array, xi: Array, direction: Array) -> Array:
-    """Each sample's slope, its error, and what a kink or round-off excuses, at the surest step.
+def _along(problem: Problem, z: Array, xi: Array, direction: Array) -> Differences:
+    """Try steps of many lengths, and keep for each sample the one with the least error.
 
-    The step is chosen without a look at the claimed gradient, so it cannot flatter it.
+    The step is chosen without the claimed gradient, so the choice cannot favour that gradient.
     """
     longest = np.ceil(np.log10(max(np.abs(z).max(), 1)))
     shortest = np.log10(np.abs(z[direction * z != 0]).min(initial=1).clip(1e-12))
-    steps = 10.0 ** np.arange(longest - 1, shortest - 10, -1)
+    steps = 10.0 ** np.arange(longest - 1, shortest - 10, -1)[:, None]
     ends = np.full((2, len(steps), len(xi)), np.nan)
     with np.errstate(all="ignore"):
-        for i, h in enumerate(steps):
+        for i, step in enumerate(steps * direction):
             with suppress(ValueError, ArithmeticError):  # too far for the user's function
-                ends[:, i] = [problem.smooth_losses(z + s * direction, xi) for s in (h, -h)]
-        slopes = (ends[0] - ends[1]) / (2 * steps[:, None])
-        roundoff = (4e-16 * np.abs(ends).max(axis=0) / steps[:, None])[:-1]
-        doubt = np.abs(np.diff(slopes, axis=0))
-        # At a kink, any slope between the two sides' is right. Their gap does not shrink with h.
-        gaps = np.abs(ends[0] + ends[1] - 2 * problem.smooth_losses(z, xi)) / (2 * steps[:, None])
-        kinks = np.where(np.abs(gaps[1:] / gaps[:-1] - 1) < 0.1, 1.1 * gaps[1:], 0)
-    if np.isnan(doubt).all(axis=0).any():
-        raise ValueError("the loss fails on one side of z, however near. Check at another z")
-    surest = np.nanargmin(doubt + roundoff, axis=0)
-    return np.array([slopes[:-1], doubt, roundoff + kinks])[:, surest, np.arange(len(xi))]
+                ends[:, i] = [problem.smooth_losses(point, xi) for point in (z + step, z - step)]
+        forward, backward = ends
+        derivatives = (forward - backward) / (2 * steps)
+        truncation = np.abs(np.diff(derivatives, axis=0))
+        if np.isnan(truncation).all(axis=0).any():
+            raise ValueError("the loss fails on one side of z, however near. Check at another z")
+        roundoff = (_noise(ends, truncation * steps[1:]) / steps)[:-1]
+        # At a kink, any value between the two one-sided derivatives is right.
+        jumps = np.abs(forward + backward - 2 * problem.smooth_losses(z, xi)) / (2 * steps)
+        kinks = np.where(np.abs(jumps[1:] / jumps[:-1] - 1) < KINK, (1 + KINK) * jumps[1:], 0)
+    best = np.nanargmin(truncation + roundoff, axis=0), np.arange(len(xi))
+    return Differences(derivatives[best], truncation[best], (roundoff + kinks)[best])
+
+
+def _noise(ends: Array, errors: Array) -> Array:
+    """The round-off in the losses `ends`, for each step and sample.
+
+    `errors` are the changes of loss that the next longer step did not predict. At the shortest
+    steps that change the loss at all, they are round-off. This finds float32 inside a function
+    that returns float64.
+    """
+    sizes = np.abs(ends).max(axis=0)
+    is_single = np.array_equal(ends, ends.astype(np.float32), equal_nan=True)
+    observed = np.array([column[column > 0][-2:].max(initial=0) for column in errors.T])
+    observed = np.maximum(observed, np.median(observed))  # two errors can be small by chance
+    observed = np.minimum(NOISE_MARGIN * observed, MOST_NOISE * np.fmax.reduce(sizes[-1]))
+    return np.fmax((SINGLE if is_single else DOUBLE) * sizes, observed)

@@ -8,6 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from .quantiles import Quantile, exact_quantile, fast_quantile
+
+LOWEST_LEVEL = 2.0**-54  #: replaces a random level of 0, whose quantile can be infinite
 
 
 @dataclass
@@ -27,10 +30,13 @@ class Independent:
     """One distribution for each column. Any points in the unit cube can be turned into draws."""
 
     def __init__(self, distributions: Sequence[Any]) -> None:
-        self.dimension, self.bounded = 0, True
+        self.dimension = 0
+        self.bounded = True
         self._columns: dict[Any, list[list[int]]] = {}  # [norm()] * 50 then takes one call
+        self._fast: dict[Any, Quantile] = {}  # filled when the first draws are made
+        self._distributions: dict[Any, Any] = {}
         for i, each in enumerate(distributions):
-            quantile: Any = getattr(each, "ppf", None) or getattr(each, "icdf", None)
+            quantile = exact_quantile(each)
             try:
                 width = checks.vector("its median", quantile(0.5)).size
             except (TypeError, ValueError) as error:
@@ -40,39 +46,55 @@ class Independent:
                 ) from error
             columns = list(range(self.dimension, self.dimension + width))
             self._columns.setdefault(quantile, []).append(columns)
+            self._distributions[quantile] = each
             self.dimension += width
             self.bounded &= bool(np.isfinite([quantile(0.0), quantile(1.0)]).all())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_fast": {}}  # a copy builds its own approximations
 
     def from_unit(self, points: Array) -> Array:
         xi = np.empty_like(points)
         for quantile, columns in self._columns.items():
-            xi[:, columns] = quantile(points[:, columns])
+            if quantile not in self._fast:
+                self._fast[quantile] = fast_quantile(self._distributions[quantile])
+            xi[:, columns] = self._fast[quantile](points[:, columns])
         return checks.finite("the result of sample", xi)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return self.from_unit(np.maximum(rng.random((size, self.dimension)), 2.0**-54))
+        return self.from_unit(np.maximum(rng.random((size, self.dimension)), LOWEST_LEVEL))
 
 
 class Table:
     """Finitely many scenarios, one a row. Those of probability zero are left out."""
 
     def __init__(self, scenarios: Any, probabilities: Any) -> None:
-        for column, kind in scenarios.dtypes.items() if hasattr(scenarios, "columns") else ():
-            if kind.kind not in "biuf":
-                raise ValueError(f"scenarios must hold numbers, but column {column!r} is {kind}")
+        _check_columns(scenarios)
         rows = checks.finite("scenarios", scenarios)
         if rows.ndim not in (1, 2) or not rows.size:
             raise ValueError(f"scenarios must have shape (M, d), one a row, got {rows.shape}")
-        if hasattr(scenarios, "iloc") and hasattr(probabilities, "iloc"):
-            ours, theirs = scenarios.index, probabilities.index
-            if ours.is_unique and len(ours) == len(theirs) and ours.isin(theirs).all():
-                probabilities = probabilities.loc[ours]  # the same labels, in whatever order
+        probabilities = checks.aligned("probabilities", probabilities, "scenarios", scenarios)
         mass = checks.weights("probabilities", probabilities, len(rows), "scenarios")
         self.rows = rows.reshape(len(rows), -1)[mass > 0]
         self.probabilities = mass[mass > 0] / mass.sum()
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.rows[rng.choice(len(self.rows), size, p=self.probabilities)]
+
+
+def _check_columns(scenarios: Any) -> None:
+    """Refuse the columns of a pandas or polars table that hold dates or text."""
+    if hasattr(scenarios, "collect"):
+        raise ValueError("scenarios is a lazy table; pass scenarios.collect()")
+    if not hasattr(scenarios, "columns"):
+        return
+    for column, dtype in zip(scenarios.columns, scenarios.dtypes, strict=True):
+        if hasattr(dtype, "kind"):  # pandas
+            holds_numbers = dtype.kind in "biuf"
+        else:
+            holds_numbers = dtype.is_numeric() or dtype.to_python() is bool
+        if not holds_numbers:
+            raise ValueError(f"scenarios must hold numbers, but column {column!r} is {dtype}")
 
 
 Inputs = Drawn | Independent | Table
@@ -88,7 +110,7 @@ def inputs_from(sample: Any, scenarios: Any, probabilities: Any) -> Inputs:
         raise ValueError("probabilities belong to scenarios; they cannot be combined with sample")
     if getattr(sample, "__name__", "") == "rvs":
         sample = getattr(sample, "__self__", sample)
-    if hasattr(sample, "ppf") or hasattr(sample, "icdf"):
+    if exact_quantile(sample):
         return Independent([sample])
     if isinstance(sample, list | tuple) and sample:
         return Independent(sample)

@@ -1,5 +1,6 @@
 """The L1 term of a loss: a trading cost, or a penalty that makes the control sparse."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +21,13 @@ class L1Term:
     centre: Array
 
     @classmethod
-    def checked(cls, l1: Any, n: int) -> "L1Term":
-        """From a user's `l1`: the weights, or the tuple (weights, centre), for n controls."""
-        weights, centre = l1, 0.0
+    def checked(cls, l1: Any, n: int, labels: Sequence[Any] = ()) -> "L1Term":
+        """From a user's `l1`: the weights, or the tuple (weights, centre), for n controls.
+
+        `labels` are pandas indexes that may name the controls, such as the columns of a table.
+        """
+        weights: Any = l1
+        centre: Any = 0.0
         if isinstance(l1, tuple) and len(l1) == 2:
             weights, centre = l1
             if n == 2 and np.ndim(weights) == 0 and np.ndim(centre) == 0:
@@ -36,6 +41,8 @@ class L1Term:
                 f"l1 must be a number, {n} weights, or the tuple (weights, centre), "
                 "got a list of two items. Write a pair with round brackets"
             )
+        _check_order("weights", weights, labels)
+        _check_order("centre", centre, [*labels, checks.labels(weights)])
         weights = _one_for_each_control("the weights of l1", weights, n)
         centre = _one_for_each_control("the centre of l1", centre, n)
         if weights.min() < 0:
@@ -48,6 +55,19 @@ class L1Term:
     def subgradient(self, z: Array) -> Array:
         """The partial derivatives. Where z[i] = centre[i] there is none, and this gives 0."""
         return self.weights * np.sign(z - self.centre)
+
+
+def _check_order(name: str, values: Any, others: Sequence[Any]) -> None:
+    """The controls have no labels, so the same labels in two orders are a mistake."""
+    given = checks.labels(values)
+    if given is None:
+        return
+    for other in others:
+        if other is not None and set(other) == set(given) and list(other) != list(given):
+            raise ValueError(
+                f"the labels of the {name} of l1 are in another order than those of the columns, "
+                f"z0 or the weights, which begin {list(other)[:3]}. Use reindex to give one order"
+            )
 
 
 def _one_for_each_control(name: str, values: Any, n: int) -> Array:

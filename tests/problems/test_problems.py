@@ -126,6 +126,7 @@ def test_the_nearest_portfolio_from_afar_and_when_there_is_none(monkeypatch):
         (dict(project=lambda z: np.maximum(z, 1e-9) / np.maximum(z, 1e-9).sum()), "nearest"),
         (dict(project=lambda z: z / 2), "moves a point"),
         (dict(gradient=True), "pair"),
+        (dict(gradient=None), "no gradient, so only ct.evaluate"),
         (dict(loss=lambda z, xi: xi[:, 0] * z, z0=[1.0]), "z0 has 1"),
         (dict(loss=lambda z, xi: float(np.sum(xi @ z))), "vectorized=False"),
     ],
@@ -226,3 +227,39 @@ def test_any_slope_between_the_sides_of_a_kink_is_right():
         )
 
     assert ct.check_gradient(stock(-7.0)) < 1e-6 < 0.1 < ct.check_gradient(stock(-9.0))
+
+
+def single(values):
+    return np.asarray(values, np.float32)
+
+
+IN_FLOAT32 = {
+    "everything": lambda z, xi: np.sum((single(z) - single(xi)) ** 2, axis=1) / 2,
+    "the result": lambda z, xi: single(np.sum((z - xi) ** 2, axis=1) / 2),
+    "the control": lambda z, xi: np.sum((single(z) - xi) ** 2, axis=1) / 2,
+    "a part": lambda z, xi: np.sum((single(z) - single(xi)) ** 2, axis=1).astype(float) / 2 + 0.1,
+}
+
+
+@pytest.mark.parametrize("rounded", IN_FLOAT32)
+@pytest.mark.parametrize("z", [[0, 0], [0.3, 2.7], [1500.1, 900.7], np.linspace(-1, 1, 50)])
+def test_float32_neither_fails_a_right_gradient_nor_passes_a_wrong_one(rounded, z):
+    def check(factor, seed):
+        problem = ct.CustomProblem(
+            loss=IN_FLOAT32[rounded],
+            gradient=lambda z, xi: single(factor * (z - xi)),
+            sample=lambda rng, size: rng.standard_exponential((size, len(z))),
+            z0=z,
+        )
+        return ct.check_gradient(problem, seed=seed)
+
+    for seed in range(3):
+        assert check(1, seed) < 1e-3
+        assert check(np.arange(len(z)) != 1, seed) > 0.05
+        assert check(1.05, seed) > 0.03
+
+
+def test_a_noisy_loss_does_not_pass():
+    noise = np.random.default_rng(0)
+    noisy = line(loss=lambda z, xi: line_loss(z, xi) + 0.1 * noise.standard_normal(len(xi)))
+    assert ct.check_gradient(noisy) > 0.1
