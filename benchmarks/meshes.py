@@ -25,6 +25,7 @@ import cvar_tutorial as ct
 from cvar_tutorial.course.examples.heat_sink import heat_sink, sink_mesh
 from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.pde.factor import Factoriser
+from cvar_tutorial.pde.terms import Terms
 from cvar_tutorial.study.store import write_archive
 
 
@@ -59,11 +60,12 @@ def factor() -> None:
     print("| matrix | unknowns | banded | SuperLU | `spsolve` | chosen |")
     for name, matrix in matrices().items():
         load = np.ones(matrix.shape[0])
-        ways = [partial(once, Factoriser([matrix], kind), load) for kind in ("banded", "sparse")]
+        terms = Terms.of([matrix])
+        ways = [partial(once, Factoriser(terms, kind=kind), load) for kind in ("banded", "sparse")]
         ways.append(partial(spsolve, matrix.tocsc(), load))
         np.testing.assert_allclose(ways[0](), ways[1](), rtol=1e-6)
         best = 1e3 * np.min([[timed(way)[1] for way in ways] for _ in range(3)], axis=0)
-        chosen = {"banded": "banded", "sparse": "SuperLU"}[Factoriser([matrix]).kind]
+        chosen = {"banded": "banded", "sparse": "SuperLU"}[Factoriser(terms).kind]
         times = " | ".join(f"{float(f'{ms:.2g}'):g}" for ms in best)
         print(f"| {name} | {len(load):,} | {times} | {chosen} |", flush=True)
 

@@ -15,7 +15,8 @@ Field = float | Callable[[Array, Array], ArrayLike]
 
 def field_values(name: str, field: Field, x: Array, y: Array) -> Array:
     values = checks.finite(name, field(x, y) if callable(field) else field)
-    if values.shape not in ((), x.shape if callable(field) else ()):
+    one_for_each_point = callable(field) and values.shape == x.shape
+    if values.ndim and not one_for_each_point:
         raise ValueError(f"{name} must give one value a point, got shape {values.shape}")
     return np.broadcast_to(values, x.shape)
 
@@ -30,7 +31,8 @@ class AffineCoefficient:
     def __init__(self, base: Field, terms: Sequence[Field]) -> None:
         if not isinstance(terms, Sequence) or not terms:
             raise ValueError("terms must be a list with one function or number per parameter")
-        self.base, self.terms = base, tuple(terms)
+        self.base = base
+        self.terms = tuple(terms)
         self.parts(*np.meshgrid(np.linspace(0, 1, 129), np.linspace(0, 1, 129)))
 
     def parts(self, x: Array, y: Array) -> Array:
@@ -57,9 +59,12 @@ def patchwork(columns: int) -> AffineCoefficient:
     """Two rows of patches, each with its own conductivity between 0.2 and 1.2."""
 
     def patch(row: int, column: int) -> Field:
-        return lambda x, y: (
-            ((y > 0.5) == row) & (np.minimum(x * columns // 1, columns - 1) == column)
-        )
+        def indicator(x: Array, y: Array) -> Array:
+            in_row = (y > 0.5) == row
+            in_column = np.minimum(np.floor(x * columns), columns - 1) == column
+            return in_row & in_column
+
+        return indicator
 
     return AffineCoefficient(0.2, [patch(r, c) for c in range(columns) for r in (0, 1)])
 

@@ -11,6 +11,7 @@ from skfem.helpers import dot, grad
 from ..checks import Array
 from ..pde.model import AffineModel
 from ..pde.stability import Stability
+from ..pde.terms import Terms
 from ..problems.inner_product import Metric
 from .coefficients import AffineCoefficient, Field, field_values, lowest_over_xi
 
@@ -38,7 +39,8 @@ class HeatModel(AffineModel):
     """The plate's matrices, A = A_0 + sum xi_i A_i, and the constants of its error bound."""
 
     def __init__(self, kappa: AffineCoefficient, source: Field, nu: float, cells: int) -> None:
-        self.cells, ticks = cells, np.linspace(0, 1, cells + 1)
+        self.cells = cells
+        ticks = np.linspace(0, 1, cells + 1)
         self.mesh = mesh = skfem.MeshTri.init_tensor(ticks, ticks)
         basis = skfem.Basis(mesh, skfem.ElementTriP1(), intorder=6)
         right = skfem.FacetBasis(mesh, basis.elem, facets=lambda p: np.isclose(p[0], 1))
@@ -55,30 +57,34 @@ class HeatModel(AffineModel):
             return sparse.csr_array(form.assemble(where, weight=weight)[free][:, free])
 
         self.laplacian = matrix(diffusion, basis, 1.0)
-        observation, control = matrix(mass, basis, 1.0 * (x > 0.5)), matrix(mass, right, 1.0)
+        observation = matrix(mass, basis, 1.0 * (x > 0.5))
+        control = matrix(mass, right, 1.0)
         self.edge_mass = control[self.edge, self.edge].toarray()
         self._minima = parts.reshape(len(parts), -1).min(axis=1)
         self._lowest = lowest_over_xi(parts).min()
         stability = Stability(self.laplacian, observation, constant=1 / np.pi)  # Poincaré's
-        stability.gauge = sparse.identity(len(free), format="csr") / len(free)  # nearly L2
+        stability.size_matrix = sparse.identity(len(free), format="csr") / len(free)  # nearly L2
         super().__init__(
-            terms=[matrix(diffusion, basis, part) for part in parts],
+            terms=Terms.of([matrix(diffusion, basis, part) for part in parts]),
             theta=_one_and_xi,
             dimension=len(kappa.terms),
             source=heating.assemble(basis, weight=field_values("source", source, x, y))[free],
             control=control[:, self.edge],
             observation=observation,
             target=np.zeros(len(free)),
+            linear=np.zeros(len(free)),
             nu=nu,
             metric=Metric(self.edge_mass),
             stability=stability,
             alpha=self.kappa_min,
+            lift=np.zeros(len(free)),
         )
 
     def quadratic_form(self, xi: Array) -> Array:
         """The matrix Q with loss = (1, z) Q (1, z) / 2 + penalty, for one sample and every z."""
         loads = np.zeros((len(self.free), self.cells))
-        loads[:, 0], loads[self.edge, 1:] = self.source, self.edge_mass
+        loads[:, 0] = self.source
+        loads[self.edge, 1:] = self.edge_mass
         responses = self.solver.solve(self.factorise(np.append(1, xi)), loads)
         return responses.T @ (self.observation @ responses)
 

@@ -17,7 +17,8 @@ from .problem import HeatProblem, model_of
 
 OFFSET = 0.005  #: xi is graded as log(xi + OFFSET), which resolves kappa2's spike at the origin
 TOLERANCE = 1e-9  #: on the relative error at fresh points
-CHUNK = 2048
+DEGREES = 30, 45, 70  #: tried in turn, until the error is within the tolerance
+CHUNK = 2048  #: draws at a time, so that their polynomials stay in cache
 
 
 def to_xi(s: Array) -> Array:
@@ -37,14 +38,17 @@ class Interpolant(HeatProblem):
     """Behaves as `problem` does, to within `error`, which is measured against real solves."""
 
     def __init__(self, problem: HeatProblem) -> None:
-        self.model, self.z0 = model_of(problem), problem.z0
-        self.inputs, self.metric = problem.inputs, problem.metric
+        self.model = model_of(problem)
+        self.z0 = problem.z0
+        self.inputs = problem.inputs
+        self.metric = problem.metric
         if self.model.dimension > 2:
             raise ValueError(
                 f"problem has {self.model.dimension} random parameters; quadrature and "
                 "interpolation are offered for at most 2. Use minimize_cvar with a large budget"
             )
-        for self.degree in (30, 45, 70):
+        for degree in DEGREES:
+            self.degree = degree
             self.forms = self._interpolate()
             self.error = self._error_against(problem)
             if self.error <= TOLERANCE:
@@ -54,16 +58,16 @@ class Interpolant(HeatProblem):
             f"{self.error:.1e} at degree {self.degree}. Use minimize_cvar with a large budget"
         )
 
-    def losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
+    def smooth_losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
         z = self.model.check_z(z)
         return self._series(self.loss_series(z)[:, None], xi)[:, 0] + self.model.penalty(z)
 
-    def gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
+    def smooth_gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
         z = self.model.check_z(z)
         return self._series(self.gradient_series(z), xi) + self.model.nu * z
 
     def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:
-        """The reduced model still gets its snapshots from real solves."""
+        """The reduced-order model still gets its snapshots from real solves."""
         result = super().evaluate(z, xi, eager=False)
         result.snapshots = lambda: self.model.solve(z, xi[:SNAPSHOTS], adjoint=True)
         return result
@@ -91,20 +95,21 @@ class Interpolant(HeatProblem):
         return values
 
     def _interpolate(self) -> Array:
-        model, nodes = self.model, chebyshev.chebpts1(self.degree + 1)
+        model = self.model
+        nodes = chebyshev.chebpts1(self.degree + 1)
         forms = [model.quadratic_form(xi) for xi in tensor_grid(to_xi(nodes), model.dimension)]
         inverse = np.linalg.inv(chebyshev.chebvander(nodes, self.degree))
         return np.tensordot(reduce(np.kron, [inverse] * model.dimension), forms, 1)
 
     def _error_against(self, problem: HeatProblem) -> float:
         """The worst relative error over the corners, uniform points and points near the origin."""
-        rng, d = np.random.default_rng(0), self.model.dimension
+        rng = np.random.default_rng(0)
+        d = self.model.dimension
         corners = tensor_grid(np.array([0.0, 1.0]), d)
         xi = np.vstack([corners, rng.random((30, d)), to_xi(rng.uniform(-1, 1, (30, d)))])
         z = rng.standard_normal(len(self.z0))
         true = self.model.solve(z, xi, adjoint=True)
         loss_error = np.abs(self.losses(z, xi) / true.losses - 1)
-        gradient_error = self.norm(self.gradients(z, xi) - true.gradients) / self.norm(
-            true.gradients
-        )
+        difference = self.gradients(z, xi) - true.gradients
+        gradient_error = self.norm(difference) / self.norm(true.gradients)
         return float(max(loss_error.max(), gradient_error.max()))

@@ -27,7 +27,7 @@ class HeatProblem(AffineProblem):
     kappa : "kappa1", "kappa2", "patchwork" or an AffineCoefficient
         The first two are the paper's. "patchwork" has ten patches, each with its own parameter.
     nu : float
-        The price of control.
+        The regularisation parameter.
     cells : int
         Mesh cells along each side: even, and at most 256.
     source : a number or a function of x and y

@@ -13,7 +13,7 @@ from ..risk import smooth_plus, threshold
 from .interpolant import Interpolant, tensor_grid, to_xi
 from .problem import HeatProblem, model_of
 
-_STAND_INS: WeakKeyDictionary[HeatProblem, Interpolant] = WeakKeyDictionary()
+_INTERPOLANTS: WeakKeyDictionary[HeatProblem, Interpolant] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,8 @@ class Quadrature:
     """The objective and its gradient on a tensor rule, at a cost of milliseconds."""
 
     def __init__(self, interpolant: Interpolant, panels: int = 200) -> None:
-        self.problem, d = interpolant, interpolant.model.dimension
+        self.problem = interpolant
+        d = interpolant.model.dimension
         nodes, weights = graded_rule(panels if d == 2 else 50 * panels)
         self.xi = tensor_grid(nodes, d)
         self.weights = reduce(np.kron, [weights] * d)
@@ -62,7 +63,8 @@ class Quadrature:
         losses = self.losses(z)
         t = threshold(losses, self.weights, 1 - beta, eps)
         rows = np.flatnonzero(losses >= t - eps / 2)
-        excess, factors = losses[rows] - t, np.zeros(len(losses))
+        excess = losses[rows] - t
+        factors = np.zeros(len(losses))
         factors[rows] = self.weights[rows] * smooth_plus(excess, eps, 1) / (1 - beta)
         value = t + self.weights[rows] @ smooth_plus(excess, eps) / (1 - beta)
         return float(value), self.gradient_sum(z, factors), t
@@ -104,15 +106,16 @@ def interpolant_for(problem: HeatProblem) -> Interpolant:
     """The problem's interpolant, built once and kept as long as the problem is."""
     if isinstance(problem, Interpolant):
         return problem
-    model_of(problem)
-    if problem not in _STAND_INS:
-        _STAND_INS[problem] = Interpolant(problem)
-    return _STAND_INS[problem]
+    model_of(problem)  # refuses any other kind of problem
+    if problem not in _INTERPOLANTS:
+        _INTERPOLANTS[problem] = Interpolant(problem)
+    return _INTERPOLANTS[problem]
 
 
 def reference_solution(problem: HeatProblem, beta: float, *, eps: float = 1e-4) -> Optimum:
     """The minimiser `z` of (4) with its `threshold` and `objective`, for 1 or 2 parameters."""
-    beta, eps = checks.level(beta), checks.positive("eps", eps)
+    beta = checks.level(beta)
+    eps = checks.positive("eps", eps)
     interpolant = interpolant_for(problem)
     coarse = Quadrature(interpolant, panels=30)
     rough = coarse.optimum(beta, eps, coarse.mean_optimum())

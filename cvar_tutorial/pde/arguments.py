@@ -1,6 +1,7 @@
-"""From a user's matrices and functions to a model, or to an error that names the cause."""
+"""From a user's matrices and functions to a model's arrays, or to an error that names the cause."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,129 +9,158 @@ import numpy as np
 from scipy import sparse
 
 from .. import checks
-from ..checks import Array
-from ..problems.inputs import Independent
-from .factor import definite
-from .stability import Stability
+from ..checks import Array, Mask
+from .terms import Terms
+
+USE_CUSTOM = "AffineProblem does not cover that. Use CustomProblem, with a solver of your own"
 
 
-def matrix(name: str, given: Any, rows: int | None = None) -> Any:
-    given = given if sparse.issparse(given) else checks.finite(name, given)
+def constant(name: str, given: Any) -> None:
+    """Refuse a function in a place where only fixed numbers are covered."""
+    if callable(given):
+        raise ValueError(
+            f"{name} is a function, but it must not depend on xi, z or the state: {USE_CUSTOM}"
+        )
+
+
+def function_of_xi(name: str, given: Any) -> None:
+    checks.function(name, given)
+    try:
+        signature = inspect.signature(given)
+    except (TypeError, ValueError):
+        return  # some compiled functions have no signature
+    try:
+        signature.bind("xi")
+    except TypeError:
+        raise ValueError(
+            f"{name} must be a function of xi alone, but it takes {signature}. If it depends on z "
+            f"or on the state, as in a nonlinear equation, {USE_CUSTOM}"
+        ) from None
+
+
+def entries(name: str, given: Any, rows: int | None = None) -> Any:
+    """A real, finite matrix in COO format, which needs no memory for its empty rows."""
+    constant(name, given)
+    if np.iscomplexobj(given):
+        raise ValueError(f"{name} must be an array of real numbers, but is complex: {USE_CUSTOM}")
+    if not sparse.issparse(given):
+        given = checks.finite(name, given)
     if given.ndim != 2 or 0 in given.shape or rows not in (None, given.shape[0]):
         wanted = f"with {rows} rows, one for each unknown of terms[0]" if rows else "with entries"
         raise ValueError(f"{name} must be a matrix {wanted}, got shape {given.shape}")
-    checks.finite(name, sparse.csr_array(given).data)
-    return sparse.csr_array(given, dtype=float, copy=True)
+    given = given.tocoo() if sparse.issparse(given) else sparse.coo_array(given)
+    checks.finite(name, given.data)
+    return given
 
 
-def symmetric(name: str, given: Any, rows: int | None = None) -> Any:
-    given = matrix(name, given, rows)
+def square(name: str, given: Any, rows: int | None = None) -> Any:
+    given = entries(name, given, rows)
     if given.shape[0] != given.shape[1]:
         raise ValueError(f"{name} must be square, got shape {given.shape}")
-    scale = np.sqrt(abs(given).max(axis=1).toarray().ravel())  # by rows: penalties may be 1e30
-    gap = (given - given.T).tocoo()
-    wrong = abs(gap.data) > 1e-10 * np.maximum(scale[gap.row] * scale[gap.col], _typical(given))
-    if wrong.any():
-        i, j = gap.row[wrong][0], gap.col[wrong][0]
-        raise ValueError(
-            f"{name} is not symmetric: entry ({i}, {j}) is {given[i, j]:g} but ({j}, {i}) is "
-            f"{given[j, i]:g}. Convection is not covered, and a fixed node must lose its column "
-            "as well as its row"
-        )
-    return sparse.csr_array((given + given.T) / 2)
+    return given
 
 
-def require_semidefinite(name: str, given: Any, advice: str) -> None:
-    slack = 1e-10 * (abs(given.diagonal()) + _typical(given))
-    if not definite(given + sparse.diags(slack)):
-        raise ValueError(f"{name} is indefinite or negative, not positive semidefinite. {advice}")
+def matrix(name: str, given: Any, rows: int) -> Any:
+    return sparse.csr_array(entries(name, given, rows), dtype=float, copy=True)
 
 
-def _typical(given: Any) -> float:
-    return float(np.median(abs(given.data[given.data != 0]))) if given.data.any() else 1.0
+def terms(given: Any) -> Terms:
+    constant("terms", given)
+    if not isinstance(given, Sequence) or not given:
+        raise ValueError("terms must be a list with one matrix for each coefficient")
+    size = entries("terms[0]", given[0]).shape[0]
+    return Terms.of([square(f"terms[{q}]", term, size) for q, term in enumerate(given)])
 
 
 def field(name: str, given: Any, size: int) -> Array:
+    """A number or a vector, as a vector with an entry for each node. None is zero."""
+    constant(name, given)
     values = checks.finite(name, 0 if given is None else given)
     values = checks.vector(name, values) if values.ndim else np.full(size, values)
     return checks.shaped(f"{name}, one entry for each unknown,", values, (size,)).copy()
 
 
-def pilot_draws(inputs: Any) -> Array:
-    """Typical draws, then a table's rows or each distribution's two far ends."""
-    xi = inputs.sample(np.random.default_rng(0), 1000)
-    if isinstance(inputs, Independent):
-        ends = np.kron([[-1], [1]], np.eye(inputs.dimension)) * (0.5 - 1e-9)
-        return np.vstack([xi, inputs.from_unit(0.5 + ends)])
-    return np.vstack([xi, getattr(inputs, "rows", xi[:0])])
-
-
 @dataclass
-class Coefficients:
-    """The user's functions of xi, checked at every call."""
+class RandomLoad:
+    """The user's b(xi), checked at every call."""
 
     function: Callable[[Array], Any]
-    count: int
-    coercivity: Any = None
-    typical: Any = None  #: the coefficients of X
+    size: int
 
-    def theta(self, xi: Array) -> Array:
-        shape = (len(xi), self.count)
-        name = "the result of coefficients (a row for each sample, a column for each term)"
-        theta = checks.shaped(name, self.function(xi.copy()), shape) if len(xi) else np.empty(shape)
-        if self.coercivity is None and (theta <= 0).any():
-            j, q = np.argwhere(theta <= 0)[0]
+    def __post_init__(self) -> None:
+        function_of_xi("load", self.function)
+
+    def __call__(self, xi: Array) -> Array:
+        name = "the result of load (a row for each sample, a column for each node)"
+        return checks.shaped(name, self.function(xi.copy()), (len(xi), self.size))
+
+
+class Dirichlet:
+    """The argument `fixed`. A lift is a vector with the Dirichlet values, and zeros elsewhere."""
+
+    def __init__(self, fixed: Any, size: int) -> None:
+        if fixed is None:
+            fixed = [], 0
+        if not isinstance(fixed, tuple | list) or len(fixed) != 2 or np.ndim(fixed[0]) != 1:
             raise ValueError(
-                f"the coefficient of terms[{q}] must be positive, but it is {theta[j, q]:.3g} at "
-                f"xi = {xi[j]}. Keep it positive (a lognormal is), or give coercivity"
+                "fixed must be a pair (nodes, values), in which nodes is a list or an array, "
+                "such as ([0, 16], [0.0, 1.0]) or (nodes, 0)"
             )
-        return theta
+        self.nodes = _node_numbers(np.asarray(fixed[0]), size)
+        self.free: Mask = np.ones(size, dtype=bool)
+        self.free[self.nodes] = False
+        if not self.free.any():
+            raise ValueError("fixed holds every node, so no unknown is left")
 
-    def alpha(self, xi: Array, theta: Array) -> Array:
-        """With semidefinite terms, A(xi) >= X times the least ratio of their coefficients."""
-        if self.coercivity is None or not len(xi):
-            return np.min(theta.T / self.typical[:, None], axis=0)
-        alpha = checks.shaped("the result of coercivity", self.coercivity(xi.copy()), (len(xi),))
-        if alpha.min() <= 0:
-            at = f"{alpha.min():.3g} at xi = {xi[alpha.argmin()]}"
-            raise ValueError(f"coercivity must be positive, but it is {at}")
-        return alpha
+        self.values = fixed[1]
+        self.is_random = callable(self.values)
+        self.lift = np.zeros(size)
+        if self.is_random:
+            function_of_xi("the function in fixed", self.values)
+        else:
+            name = "the values of fixed"
+            self.lift = self._lifts(name, checks.finite(name, self.values).reshape(1, -1))[0]
+
+    def random_lift(self, xi: Array) -> Array:
+        name = "the result of the function in fixed"
+        values = checks.finite(name, self.values(xi.copy()))
+        if values.ndim not in (1, 2) or len(values) != len(xi):
+            wanted = len(xi), len(self.nodes)
+            raise ValueError(f"{name} must have shape {wanted}, got {values.shape}")
+        return self._lifts(name, values.reshape(len(xi), -1))
+
+    def _lifts(self, name: str, values: Array) -> Array:
+        """Each row holds one value for all fixed nodes, one for each, or one for every node."""
+        size = len(self.free)
+        if values.shape[1] not in (1, len(self.nodes), size):
+            raise ValueError(
+                f"{name} must hold one number, or one for each of the {len(self.nodes)} fixed "
+                f"nodes, got {values.shape[1]}"
+            )
+        if values.shape[1] not in (1, len(self.nodes)):
+            values = values[:, self.nodes]
+        lifts = np.zeros((len(values), size))
+        lifts[:, self.nodes] = values
+        overwritten = abs(lifts[:, self.nodes] - values) > 1e-12 * abs(values).max(initial=0)
+        if overwritten.any():
+            node = self.nodes[overwritten.any(axis=0)][0]
+            raise ValueError(f"fixed lists node {node} twice, with different values")
+        return lifts
 
 
-def certify(
-    terms: list[Any], function: Any, coercivity: Any, observation: Any, pilot: Array
-) -> tuple[Coefficients, Stability]:
-    """Establish the assumptions of the bound; a user's coercivity can only be spot-checked."""
-    checks.function("coefficients", function)
-    norm, name = terms[0], "terms[0], against which coercivity is measured unless it is (X, alpha),"
-    if isinstance(coercivity, tuple) and len(coercivity) == 2:
-        name = "coercivity's matrix"
-        norm, coercivity = symmetric(name, coercivity[0], norm.shape[0]), coercivity[1]
-    coefficients = Coefficients(function, len(terms), coercivity)
-    theta = coefficients.theta(pilot)
-    coefficients.typical = np.median(theta, axis=0)
-    if coercivity is None:
-        for q, term in enumerate(terms):
-            require_semidefinite(f"terms[{q}]", term, "Check its sign, or give coercivity")
-        norm, name = _combined(terms, coefficients.typical), "the sum of the terms"
-    else:
-        checks.function("coercivity", coercivity)
-    try:
-        stability = Stability(norm, observation)
-    except np.linalg.LinAlgError:
+def _node_numbers(nodes: Array, size: int) -> Array:
+    if nodes.dtype == bool and len(nodes) == size:
+        return np.flatnonzero(nodes)
+    if len(nodes) and nodes.dtype.kind not in "iu":
         raise ValueError(
-            f"{name} is singular or indefinite. Were the boundary conditions forgotten? Remove the "
-            "fixed and unused nodes from every matrix and vector"
-        ) from None
-    alpha = coefficients.alpha(pilot, theta)
-    for j in {0, 1, 2, int(alpha.argmin()), int(alpha.argmax())} if coercivity else ():
-        if not definite(_combined(terms, theta[j]) - 0.999 * alpha[j] * norm):
-            raise ValueError(
-                f"coercivity is too large: at xi = {pilot[j]}, A(xi) is less than {alpha[j]:.3g} "
-                f"times {name.split(',')[0]}"
-            )
-    return coefficients, stability
-
-
-def _combined(terms: list[Any], theta: Array) -> Any:
-    return sum(float(weight) * term for weight, term in zip(theta, terms, strict=True))
+            f"the nodes of fixed must be integers, or a mask with {size} entries, but they are "
+            f"{len(nodes)} entries of type {nodes.dtype}"
+        )
+    nodes = nodes.astype(int)
+    outside = (nodes >= size) | (nodes < -size)
+    if outside.any():
+        raise ValueError(
+            f"fixed names node {nodes[outside][0]}, but the terms have only {size} rows. With "
+            "fixed, give every matrix and vector whole, including the fixed nodes"
+        )
+    return nodes % size

@@ -1,7 +1,5 @@
-"""Factorising many positive definite combinations of the same sparse matrices."""
+"""Factorising many combinations of the same sparse matrices."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,87 +8,162 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import laplacian, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from ..checks import Array
+from ..checks import Array, Mask
+from . import costs
+from .terms import Terms
+
+PIVOT_THRESHOLD = 0.01  #: unsymmetric SuperLU keeps a diagonal pivot unless it is this much smaller
 
 
 class Factoriser:
-    """Banded Cholesky or SuperLU for sum_q theta_q terms[q], with the ordering found once.
+    """Solves with sum_q theta_q A_q on the `free` nodes. The ordering is found only once.
 
-    `costs` holds the nanoseconds that each should take, from operation counts fitted by
-    benchmarks/meshes.py. No clock is read, so the choice is the same on every machine.
+    Loads and solutions have an entry for every node, and a solution is zero at the fixed nodes.
+    `kind` is "banded" (LAPACK) or "sparse" (SuperLU): by default, the one with the lower `costs`.
     """
 
-    def __init__(self, terms: Sequence[Any], kind: str | None = None) -> None:
-        pattern = sparse.csr_matrix(sum(abs(term) for term in terms) > 0, dtype=float)
-        size, (rows, columns) = pattern.shape[0], pattern.nonzero()
-        orders = [np.arange(size), reverse_cuthill_mckee(pattern, symmetric_mode=True)]
-        widths = [int(abs(p[rows] - p[columns]).max(initial=0)) for p in map(np.argsort, orders)]
-        self.width, order = min(widths), orders[np.argmin(widths)]
-        self.costs = {"banded": size * (40 + 4.5 * self.width + self.width**2 / 40)}
-        if kind == "sparse" or self.costs["banded"] > 500 * size:  # else SuperLU cannot win
-            # Minimum degree finds a far better ordering when it starts from a banded one.
-            trial = superlu(laplacian(pattern[order][:, order]) + sparse.identity(size))
-            fill = np.diff(trial.L.indptr).astype(float)
-            self.costs["sparse"] = 300 * size + 28 * fill.sum() + fill @ fill / 8
-        self.kind = kind or min(self.costs, key=self.costs.__getitem__)
-        self.order = order = order[np.argsort(trial.perm_c)] if self.kind == "sparse" else order
-        self._back = np.argsort(order)
+    def __init__(self, terms: Terms, free: Mask | None = None, kind: str | None = None) -> None:
+        free = np.ones(terms.size, dtype=bool) if free is None else free
+        nodes = np.flatnonzero(free)
+        owner, rows, columns, values = terms.restricted(free).entries()
+        self.symmetric = terms.symmetric
+        shape = terms.size, terms.size
+        pattern = sparse.csr_matrix((abs(values), (rows, columns)), shape=shape)[nodes][:, nodes]
+        pattern = sparse.csr_matrix(pattern + pattern.T > 0, dtype=float)
+        pattern.sort_indices()
 
-        pattern = pattern[order][:, order]
-        self._pattern = (sparse.tril(pattern) if self.kind == "banded" else pattern).tocsc()
-        at = self._pattern.tocoo()
-        entries = [sparse.csr_matrix(term)[order[at.row], order[at.col]] for term in terms]
-        self._entries = sparse.vstack([sparse.csr_matrix(row) for row in entries]).T.tocsc()
-        self._places = at.row + at.col * np.int64(self.width)  # of the entries in LAPACK's band
+        order, self.width = _narrowest_band(pattern)
+        self.costs = {"banded": costs.banded_solve(len(nodes), self.width, self.symmetric)}
+        if kind == "sparse" or self.costs["banded"] > costs.LEAST_SPARSE * len(nodes):
+            # Minimum degree finds a far better ordering when it starts from a banded one.
+            trial = superlu(laplacian(pattern[order][:, order]) + sparse.identity(len(nodes)))
+            self.costs["sparse"] = costs.sparse_solve(np.diff(trial.L.indptr))
+        self.kind = kind or min(self.costs, key=self.costs.__getitem__)
+        if self.kind == "sparse":
+            order = order[np.argsort(trial.perm_c)]
+        self.order = nodes[order]  #: the free nodes, in the order of elimination
+        #: The number of entries of one triangular factor.
+        self.fill = trial.L.nnz if self.kind == "sparse" else len(nodes) * (self.width + 1)
+
+        position = np.zeros(terms.size, dtype=np.int64)
+        position[self.order] = np.arange(len(nodes))
+        self._lay_out(len(terms), owner, position[rows], position[columns], values)
 
     def factor(self, theta: Array) -> Any:
-        """Raises LinAlgError unless the combination is positive definite."""
-        entries, pattern = self._entries @ theta, self._pattern
+        """Raises LinAlgError if the matrix is singular, or symmetric and not positive definite."""
+        entries = self._entries @ theta
+        size = len(self.order)
         if self.kind == "sparse":
-            matrix = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
-            return superlu(matrix, "NATURAL")
-        band = np.zeros((self.width + 1, len(self.order)), order="F")  # row k holds diagonal -k
+            matrix = sparse.csc_matrix((entries, self._rows, self._starts), shape=(size, size))
+            return superlu(matrix, "NATURAL", self.symmetric)
+        band = np.zeros((self._band_rows, size), order="F")
         band.ravel("F")[self._places] = entries
-        factor, info = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+        if self.symmetric:
+            factor, info = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+        else:
+            *factor, info = lapack.dgbtrf(band, self.width, self.width, overwrite_ab=1)
         if info:
             raise np.linalg.LinAlgError
         return factor
 
-    def solve(self, factor: Any, loads: Array) -> Array:
+    def solve(self, factor: Any, loads: Array, *, transposed: bool = False) -> Array:
+        """Solve for one load, or for each column of `loads`."""
+        ordered = loads[self.order]
         if self.kind == "sparse":
-            return factor.solve(loads[self.order])[self._back]
-        return lapack.dpbtrs(factor, loads[self.order], lower=1, overwrite_b=1)[0][self._back]
+            ordered = factor.solve(ordered, "T" if transposed and not self.symmetric else "N")
+        elif self.symmetric:
+            ordered = lapack.dpbtrs(factor, ordered, lower=1, overwrite_b=1)[0]
+        else:
+            band, pivots = factor
+            width = self.width
+            ordered = lapack.dgbtrs(band, width, width, ordered, pivots, trans=int(transposed))[0]
+        solution = np.zeros(loads.shape)
+        solution[self.order] = ordered
+        return solution
 
-    def whitener(self, factor: Any) -> Callable[[Array], Array]:
-        """Applies L^-1, where L L' is the matrix. Unlike SuperLU's factor, it can be pickled."""
+    def cholesky(self, factor: Any) -> "CholeskyFactor":
+        """The factor of a symmetric matrix, in a form that can be pickled, unlike SuperLU's."""
         if self.kind == "banded":
-            return partial(_forward, factor, self.order)
-        root = sparse.csr_matrix(factor.L.multiply(np.sqrt(factor.U.diagonal())))
-        return partial(_forward, root, self.order[np.argsort(factor.perm_c)])
+            return CholeskyFactor(factor, self.order)
+        lower = sparse.csr_matrix(factor.L.multiply(np.sqrt(factor.U.diagonal())))
+        return CholeskyFactor(lower, self.order[np.argsort(factor.perm_c)])
+
+    def _lay_out(
+        self, count: int, owner: Array, rows: Array, columns: Array, values: Array
+    ) -> None:
+        """Find the map from theta to the matrix's entries, and where the library wants each."""
+        if self.kind == "banded" and self.symmetric:
+            lower = rows >= columns
+            owner, rows, columns, values = (part[lower] for part in (owner, rows, columns, values))
+        size = len(self.order)
+        places, entry = np.unique(columns * size + rows, return_inverse=True)
+        self._entries = sparse.csc_matrix((values, (entry, owner)), shape=(len(places), count))
+        columns, rows = np.divmod(places, size)
+        if self.kind == "sparse":
+            self._rows = rows.astype(np.intc)
+            self._starts = np.searchsorted(columns, np.arange(size + 1)).astype(np.intc)
+        else:
+            # LAPACK keeps each diagonal in one row. LU needs spare rows on top, for its pivoting.
+            main_diagonal = 0 if self.symmetric else 2 * self.width
+            self._band_rows = main_diagonal + self.width + 1
+            self._places = columns * self._band_rows + main_diagonal + rows - columns
 
 
-def _forward(root: Any, order: Array, columns: Array) -> Array:
-    if sparse.issparse(root):
-        return spsolve_triangular(root, columns[order])
-    return lapack.dtbtrs(root, columns[order], uplo="L")[0]
+class CholeskyFactor:
+    """The lower triangular L with L L' = X, on the nodes in `order`: a band, or a sparse matrix."""
+
+    def __init__(self, lower: Any, order: Array) -> None:
+        self.lower = lower
+        self.order = order
+
+    def solve(self, columns: Array) -> Array:
+        """L^-1 times each column v. The Euclidean norm of the result is sqrt(v' X^-1 v)."""
+        if sparse.issparse(self.lower):
+            return spsolve_triangular(self.lower, columns[self.order])
+        return lapack.dtbtrs(self.lower, columns[self.order], uplo="L")[0]
 
 
-def superlu(matrix: Any, ordering: str = "MMD_AT_PLUS_A") -> Any:
-    """An LU that pivots on the diagonal, and so shows whether the matrix is positive definite."""
-    options = dict(relax=4, panel_size=4, options={"SymmetricMode": True})
+def _narrowest_band(pattern: Any) -> tuple[Array, int]:
+    """The given order of the nodes or the reverse Cuthill-McKee order, with its half-width."""
+    rows, columns = pattern.nonzero()
+    orders = [np.arange(pattern.shape[0]), reverse_cuthill_mckee(pattern, symmetric_mode=True)]
+    widths = []
+    for order in orders:
+        position = np.argsort(order)
+        widths.append(int(abs(position[rows] - position[columns]).max(initial=0)))
+    return orders[np.argmin(widths)], min(widths)
+
+
+def superlu(matrix: Any, ordering: str = "MMD_AT_PLUS_A", symmetric: bool = True) -> Any:
+    """A sparse LU. If symmetric it pivots on the diagonal, which tests positive definiteness."""
     try:
-        factor = splu(sparse.csc_matrix(matrix), ordering, diag_pivot_thresh=0, **options)
+        factor = splu(
+            sparse.csc_matrix(matrix),
+            ordering,
+            diag_pivot_thresh=0 if symmetric else PIVOT_THRESHOLD,
+            relax=4,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
-    if (factor.perm_r != factor.perm_c).any() or not (factor.U.diagonal() > 0).all():
+    if symmetric and (
+        (factor.perm_r != factor.perm_c).any() or not (factor.U.diagonal() > 0).all()
+    ):
         raise np.linalg.LinAlgError
     return factor
 
 
-def definite(matrix: Any) -> bool:
+def definite(matrix: Any, nodes: Mask | None = None) -> bool:
+    """Whether a symmetric matrix is positive definite, on the given nodes or on all."""
     matrix = sparse.csr_matrix(matrix)
+    if nodes is not None:
+        matrix = matrix[nodes][:, nodes]
+    if not matrix.shape[0]:
+        return True
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
     try:
-        return superlu(matrix[order][:, order]) is not None
+        superlu(matrix[order][:, order])
     except np.linalg.LinAlgError:
         return False
+    return True

@@ -1,137 +1,167 @@
-"""The certified reduced model: a Galerkin projection with a bound on its own error."""
+"""The certified reduced-order model (ROM): a Galerkin projection with an a posteriori bound."""
 
 from collections.abc import Callable
 from copy import copy
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
+from .galerkin import Projection
 from .model import AffineModel
-from .residual import Residual
+from .online import FullSize, FullSizeAdjoint, Precomputed, PrecomputedAdjoint, ReducedState
+
+#: From theta, the reduced state and alpha to results, with one column for each draw.
+Formula = Callable[[Array, ReducedState, Array], Array]
 
 
 class ReducedModel:
-    """A problem at one control z, solved in the span of the columns of `basis`."""
+    """A problem at one control z, solved in the span of the columns of `basis`.
+
+    The bounds hold for any basis that is zero at the fixed nodes. They use D = |r|_* / alpha,
+    which bounds the error d = y - y_r in the norm of X, and gamma D, which bounds it in that of C.
+    """
 
     def __init__(self, model: AffineModel, z: Array, basis: Array) -> None:
-        self.model, self.z, self.basis = model, z, basis[:, :0]
-        self._matrices = [*model.terms, model.observation, model.stability.gauge]
-        self._projected = np.empty((len(self._matrices), 0, 0))
-        self._residual = Residual(model.stability, model.load(z))
-        self._aim = model.observation @ model.target
-        self._add(basis)
+        self.model = model
+        self.z = z
+        online = FullSize(model, z) if model.full_size else Precomputed(model, z)
+        self._online = online.extended(basis)
+        self._adjoint: FullSizeAdjoint | PrecomputedAdjoint | None = None
+
+    @property
+    def basis(self) -> Array:
+        return self._online.states.basis
 
     @property
     def size(self) -> int:
         """The number of basis functions."""
         return self.basis.shape[1]
 
-    def extended(self, columns: Array) -> "ReducedModel":
-        """With more basis functions. Nothing is computed again for the old ones."""
-        new = copy(self)
-        new._add(columns)
-        return new
-
-    def at(self, z: Array) -> "ReducedModel":
-        """The same basis at another control, which changes only the load."""
-        new = copy(self)
-        new.z, new._residual = z, self._residual.with_load(self.model.load(z))
-        return new.extended(self.basis[:, :0])
+    @property
+    def gram(self) -> Array:
+        """The inner products of the basis functions, in the size matrix of `Stability`."""
+        return self._online.gram
 
     def predict(self, xi: ArrayLike) -> tuple[Array, Array]:
         """Approximate losses, and bounds with |loss - approx| <= bound. Each has shape (M,)."""
-        squared_misfit, delta = self._in_chunks(self._misfit_and_bound, xi)
-        approx = squared_misfit / 2 + self.model.penalty(self.z)
-        noise = self.model.stability.roundoff * approx + 1e-14 * self._offset
-        return approx, np.sqrt(squared_misfit + noise) * delta + delta**2 / 2 + noise
+        if self.model.dual_corrected:
+            return self.predict_corrected(xi)
+        return self.predict_uncorrected(xi)
+
+    def predict_uncorrected(self, xi: ArrayLike) -> tuple[Array, Array]:
+        """The loss of y_r, with the bound of chapter 06, which is proportional to the residual."""
+
+        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
+            loss, roundoff = self._loss(state)
+            error = self._state_error(state, alpha)
+            delta = self.model.stability.constant * error
+            bound = self._sensitivity(state, roundoff) * error + delta**2 / 2
+            return np.array([loss, bound + roundoff])
+
+        approx, bound = self._in_batches(formula, xi, rows=2)
+        return approx, bound
+
+    def predict_corrected(self, xi: ArrayLike) -> tuple[Array, Array]:
+        """The dual-corrected loss, whose bound is a product of two residuals.
+
+        For any p_r, loss(y) = loss(y_r) + p_r' r + s' d + d' C d / 2 exactly. Here |s' d| is at
+        most |s|_* D. The last part lies between 0 and (gamma D)^2 / 2, and we take the middle.
+        """
+        adjoint = self._reduced_adjoint()
+
+        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
+            loss, roundoff = self._loss(state)
+            error = self._state_error(state, alpha)
+            correction, adjoint_residual_norm = adjoint.correction(theta, state)
+            middle = (self.model.stability.constant * error) ** 2 / 4
+            bound = adjoint_residual_norm * error + middle
+            # Round-off in r enters the correction directly, and not times a small residual.
+            roundoff += self._sensitivity(state, roundoff) * state.residual_roundoff / alpha
+            return np.array([loss + correction + middle, bound + roundoff])
+
+        approx, bound = self._in_batches(formula, xi, rows=2)
+        return approx, bound
 
     def state_bound(self, xi: ArrayLike) -> Array:
-        """Delta, a bound on the error of the reduced state in the norm of the observation."""
-        return self._in_chunks(self._misfit_and_bound, xi)[1]
+        """Delta = gamma D. If the loss is only linear, it is the bound |l|_* D on l' d."""
+
+        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
+            return self.model.stability.unit * self._state_error(state, alpha)[None]
+
+        return self._in_batches(formula, xi, rows=1)[0]
 
     def coordinates(self, xi: ArrayLike) -> Array:
         """The reduced states in terms of the basis, one a row."""
-        return self._in_chunks(self._coordinates, xi).T
+        return self._in_batches(lambda theta, state, alpha: state.coordinates, xi, self.size).T
 
     def gradients(self, xi: ArrayLike) -> Array:
-        """Approximate gradients, from a reduced adjoint. They carry no bound."""
-        if self._adjoint is None:
-            self.use_adjoint_basis(self.basis)
-        terms, coupling, aim, traces = self._adjoint
+        """Approximate gradients, from the reduced adjoint. They have no error bound."""
+        adjoint = self._reduced_adjoint()
+        traces = (self.model.trace @ adjoint.adjoints.basis).T  # B' w for each basis function w
+        if len(traces):
+            traces = self.model.metric.riesz(traces)
 
-        def adjoints(theta: Array, alpha: Array) -> Array:
-            return solve_batch(terms, theta, coupling @ self._coordinates(theta, alpha) - aim)
+        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
+            return adjoint.coordinates(theta, state)
 
-        return self._in_chunks(adjoints, xi).T @ traces + self.model.nu * self.z
+        return self._in_batches(formula, xi, len(traces)).T @ traces + self.model.nu * self.z
 
     def use_adjoint_basis(self, basis: Array) -> None:
-        """Adjoints look unlike states, so `gradients` is better with a basis of their own."""
-        model, traces = self.model, (self.model.trace @ basis).T
-        self._adjoint: Any = (
-            np.array([basis.T @ (term @ basis) for term in model.terms]),
-            basis.T @ (model.observation @ self.basis),
-            basis.T @ self._aim[:, None],
-            model.metric.riesz(traces) if len(traces) else traces,
-        )
+        """Give the adjoint a basis of its own. Without one, it uses the basis of the states."""
+        adjoints = Projection.onto(self.model.terms.transposed(), basis)
+        self._adjoint = self._online.with_adjoints(adjoints)
 
-    def _add(self, columns: Array) -> None:
-        model, step = self.model, 1 + 32 // len(self.model.terms)
-        for start in range(0, columns.shape[1], step):  # a few at a time, to save memory
-            new, old = columns[:, start : start + step], self.size
-            self.basis = np.hstack([self.basis, new])
-            images = np.array([matrix @ new for matrix in self._matrices])
-            border = self.basis.T @ images
-            above = np.concatenate([self._projected, border[:, :old].swapaxes(1, 2)], axis=1)
-            self._projected = np.concatenate([above, border], axis=2)
-            self._residual = self._residual.extended(np.vstack([*images[:-2].transpose(2, 0, 1)]).T)
-        self._terms, (self._observation, self.gram) = self._projected[:-2], self._projected[-2:]
-        self._load, self._target = self.basis.T @ model.load(self.z), self.basis.T @ self._aim
-        self._offset, self._adjoint = model.target @ self._aim, None
+    def extended(self, columns: Array) -> "ReducedModel":
+        """With more basis functions, and without the adjoint's own basis."""
+        return self._with(self.z, self._online.extended(columns))
 
-    # Below, samples run along the last axis, so that every operation sweeps a whole batch.
+    def at(self, z: Array) -> "ReducedModel":
+        """With the same basis at another control, and without the adjoint's own basis."""
+        return self._with(z, self._online.at(z))
 
-    def _coordinates(self, theta: Array, alpha: Array) -> Array:
-        return solve_batch(self._terms, theta, self._load[:, None])
+    def _with(self, z: Array, online: FullSize | Precomputed) -> "ReducedModel":
+        new = copy(self)
+        new.z = z
+        new._online = online
+        new._adjoint = None
+        return new
 
-    def _misfit_and_bound(self, theta: Array, alpha: Array) -> Array:
-        c = self._coordinates(theta, alpha)
-        squared = np.einsum("im,im->m", c, self._observation @ c - 2 * self._target[:, None])
-        products = (c[:, None] * theta).reshape(self.size * len(theta), len(alpha))
-        delta = self.model.stability.constant * self._residual.norm(products) / alpha
-        return np.array([np.maximum(squared + self._offset, 0), delta])
+    def _reduced_adjoint(self) -> FullSizeAdjoint | PrecomputedAdjoint:
+        if self._adjoint is None:
+            self.use_adjoint_basis(self.basis)
+        assert self._adjoint is not None
+        return self._adjoint
 
-    def _in_chunks(self, compute: Callable[[Array, Array], Array], xi: ArrayLike) -> Array:
-        """Apply `compute` to theta and alpha, in chunks small enough to stay in the cache."""
+    def _loss(self, state: ReducedState) -> tuple[Array, Array]:
+        """The loss of y_r, and an allowance for its round-off."""
+        squares = state.squared_misfit / 2 + self.model.penalty(self.z)
+        roundoff = self.model.stability.roundoff * (squares + abs(state.linear))
+        return squares + state.linear, roundoff + state.misfit_roundoff
+
+    def _state_error(self, state: ReducedState, alpha: Array) -> Array:
+        """D."""
+        return (state.residual_norm + state.residual_roundoff) / alpha
+
+    def _sensitivity(self, state: ReducedState, roundoff: Array) -> Array:
+        """A bound on the dual norm of the loss's derivative at y_r."""
+        stability = self.model.stability
+        return stability.constant * np.sqrt(state.squared_misfit + roundoff) + stability.linear_norm
+
+    def _in_batches(self, formula: Formula, xi: ArrayLike, rows: int) -> Array:
+        """Solve the reduced equation for some draws at a time, and apply the formula."""
         xi = self.model.check_xi(xi)
-        theta = self.model.theta(xi)
-        alpha, step = self.model.alpha(xi, theta), max(128, 2**16 // (self.size**2 + 8))
-        chunks = [slice(i, i + step) for i in range(0, len(xi) or 1, step)]
-        with np.errstate(all="ignore"):
-            result = np.hstack([compute(theta[rows].T.copy(), alpha[rows]) for rows in chunks])
-        if not np.isfinite(result).all():
-            worst = theta[np.isfinite(result).all(axis=0).argmin()]
-            raise ValueError(f"the coefficients {worst} are too extreme for working precision")
-        return result
-
-
-def solve_batch(terms: Array, theta: Array, loads: Array) -> Array:
-    """Solve (sum_q theta[q, m] terms[q]) c[:, m] = loads[:, m] for every sample m.
-
-    The matrices are positive definite, so a Cholesky factorisation does it. Written across the
-    batch, it is several times faster for small matrices than one LAPACK call each.
-    """
-    size, count = terms.shape[1], theta.shape[1]
-    if size > 20:
-        matrices = np.tensordot(theta.T, terms, 1)
-        return np.linalg.solve(matrices, loads.T[..., None])[..., 0].T
-    lower = (terms.reshape(len(terms), size**2).T @ theta).reshape(size, size, count)
-    c = np.broadcast_to(loads, (size, count)).copy()
-    for k in range(size):
-        lower[k:, k] -= np.einsum("ijm,jm->im", lower[k:, :k], lower[k, :k])
-        lower[k:, k] /= np.sqrt(lower[k, k])
-        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k, :k], c[:k])) / lower[k, k]
-    for k in reversed(range(size)):
-        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k + 1 :, k], c[k + 1 :])) / lower[k, k]
-    return c
+        results = [np.empty((rows, 0))]
+        for start in range(0, len(xi), self._online.batch_size):
+            batch = xi[start : start + self._online.batch_size]
+            theta = self.model.theta(batch)
+            alpha = self.model.alpha(batch, theta)
+            theta = theta.T.copy()
+            with np.errstate(all="ignore"):
+                result = formula(theta, self._online.state(batch, theta), alpha)
+            finite = np.isfinite(result).all(axis=0)
+            if not finite.all():
+                worst = theta[:, finite.argmin()]
+                raise ValueError(f"the coefficients {worst} are too extreme for working precision")
+            results.append(result)
+        return np.hstack(results[1:] or results)

@@ -1,7 +1,7 @@
-"""The parts of the error bound that depend on the problem: a norm X, a constant, and alpha.
+"""The parts of the error bound that depend on the problem: a matrix X and a constant gamma.
 
-If A(xi) >= alpha(xi) X, and |v|_C <= constant |v|_X for all v, then any state y_r with residual q
-has |y - y_r|_C <= Delta = constant |q|_dual / alpha(xi), where |q|_dual^2 = q' X^-1 q.
+If v' A(xi) v >= alpha(xi) v' X v for all v, then a state with the residual r has an error of at
+most D = |r|_* / alpha(xi) in the norm of X. Here |r|_*^2 = r' X^-1 r is the dual norm.
 """
 
 from typing import Any
@@ -9,21 +9,41 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..checks import Array, Mask
 from .factor import Factoriser, definite
+from .terms import Terms
+
+SINGULAR = 1e14  #: above this condition number, X is singular to working precision
 
 
 class Stability:
-    """Given X and the observation C, finds the constant. Raises LinAlgError if X is singular.
+    """Factorises X on the `free` nodes, and finds gamma. Raises LinAlgError if X is singular.
 
-    `gauge` is the matrix G by which POD sizes a state, as sqrt(y' G y) in the units of Delta.
-    `whiten` gives columns whose Euclidean norms are the dual norms of its argument's.
+    Attributes
+    ----------
+    norm : the matrix X
+    constant : gamma, with v' C v <= gamma^2 v' X v. It is found unless it is given.
+    linear_norm : the dual norm of l, the vector of the loss's linear term
+    unit : the factor in Delta = unit D, which bounds the error of what the loss observes.
+        It is gamma, or |l|_* if the loss is only linear.
+    size_matrix : the matrix G by which POD measures a state, sqrt(y' G y), in the units of Delta
+    roundoff : a relative allowance that keeps the bound true when the residual is only round-off
     """
 
-    def __init__(self, norm: Any, observation: Any, constant: float | None = None) -> None:
-        solver = Factoriser([norm])
+    def __init__(
+        self,
+        norm: Any,
+        observation: Any,
+        *,
+        linear: Array | None = None,
+        free: Mask | None = None,
+        constant: float | None = None,
+    ) -> None:
+        solver = Factoriser(Terms.of([norm]), free)
         factor = solver.factor(np.ones(1))
 
-        def largest_eigenvalue(matrix: Any, steps: int) -> float:  # against X, from below
+        def largest_eigenvalue(matrix: Any, steps: int) -> float:
+            """Of the matrix against X, from below, by the power method."""
             v = np.random.default_rng(0).random(norm.shape[0])
             for _ in range(steps):
                 v = solver.solve(factor, matrix @ v)
@@ -32,14 +52,26 @@ class Stability:
             return float(size)
 
         condition = largest_eigenvalue(sparse.diags(norm.diagonal()), 4)
-        if not condition < 1e14:
+        if not condition < SINGULAR:
             raise np.linalg.LinAlgError
+        if constant is None and not observation.diagonal()[solver.order].any():
+            constant = 0.0
         if constant is None:
             squared = 1.01 * largest_eigenvalue(observation, 30)
-            while not definite(squared * norm - observation):  # the proof that it is large enough
+            while not definite(squared * norm - observation, free):  # proves it large enough
                 squared *= 1.1
             constant = float(np.sqrt(squared))
-        self.norm, self.constant, self.gauge = norm, constant, constant**2 * norm
-        self.whiten = solver.whitener(factor)
-        #: A relative allowance that keeps the bound true when the residual is only noise.
+
+        self.norm = norm
+        self.constant = constant
+        self.cholesky = solver.cholesky(factor)
+        self.fill = solver.fill
+        self.linear_norm = 0.0 if linear is None else float(self.dual_norms(linear[:, None])[0])
+        self.unit = constant or self.linear_norm
+        self.size_matrix = self.unit**2 * norm
         self.roundoff = max(1e-12, 1e-15 * condition)
+
+    def dual_norms(self, columns: Array) -> Array:
+        """|v|_* for each column v. Its entries at fixed nodes do not count."""
+        solved = self.cholesky.solve(columns)
+        return np.sqrt(np.einsum("im,im->m", solved, solved))

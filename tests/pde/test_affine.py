@@ -20,9 +20,10 @@ from cvar_tutorial.algorithms.minimize import METHODS
 from cvar_tutorial.course.examples.heat_sink import heat_sink
 from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.pde import factor
-from cvar_tutorial.pde.arguments import pilot_draws
+from cvar_tutorial.pde.coercivity import pilot_draws
 from cvar_tutorial.pde.basis import MAX_SIZE, pod
 from cvar_tutorial.pde.rom import ReducedModel
+from cvar_tutorial.pde.terms import Terms
 from cvar_tutorial.problems.budget import Budget
 
 ZONES = 3
@@ -109,7 +110,7 @@ EVERY_CASE = pytest.mark.parametrize("name", ["1D", "unstructured", "3D", "elast
 @pytest.fixture(params=["banded", "sparse"])
 def kind(request, monkeypatch):
     """Small matrices would all be factorised as banded ones."""
-    monkeypatch.setattr(factor.Factoriser.__init__, "__defaults__", (request.param,))
+    monkeypatch.setattr(factor.Factoriser.__init__, "__defaults__", (None, request.param))
     return request.param
 
 
@@ -188,7 +189,7 @@ def test_a_greedy_step_extends_any_basis():
     start = ReducedModel(
         model, given.z, 50 * pod(model.solve(given.z, xi[:3], adjoint=False).states, 0)
     )
-    rom = ct.pde.basis.greedy(start, xi, 1e-30, 6, Budget())
+    rom, _ = ct.pde.basis.greedy(start, xi, 1e-30, 6, Budget())
     np.testing.assert_allclose(rom.gram[3:], np.eye(6)[3:], atol=1e-10)
 
 
@@ -366,7 +367,7 @@ def test_pymor_finds_the_same_reduced_state_and_bound():
     theta = [pm.ExpressionParameterFunctional(f"exp(xi[{q}])", {"xi": ZONES}) for q in range(ZONES)]
     operator, space = pm.LincombOperator(terms, theta), terms[0].source
     load = pm.VectorOperator(space.from_numpy((given.load + given.control @ given.z)[given.free]))
-    typical = operator.parameters.parse(np.median(pilot_draws(problem.inputs), axis=0))
+    typical = operator.parameters.parse(np.median(pilot_draws(problem.inputs, ZONES)[0], axis=0))
     reductor = pm.CoerciveRBReductor(
         pm.StationaryModel(operator, load),
         product=operator.assemble(typical),
@@ -418,7 +419,7 @@ def nudged(term):
         (dict(terms=[np.ones(60)]), r"terms\[0\] must be a matrix"),
         (second_term(lambda a: a[1:, 1:]), r"terms\[1\] must be a matrix with 60 rows.*\(59, 59\)"),
         (second_term(lambda a: a[:, 1:]), r"terms\[1\] must be square"),
-        (second_term(sparse.tril), r"terms\[1\] is not symmetric: entry"),
+        (second_term(lambda a: sparse.triu(a, 1)), r"terms\[1\] is not symmetric, and its"),
         (second_term(lambda a: -a), r"terms\[1\] is indefinite or negative.*coercivity"),
         (second_term(nudged), r"terms\[1\] is indefinite"),
         (second_term(lambda a: a * np.nan), r"terms\[1\] contains NaN"),
@@ -467,8 +468,8 @@ def test_bad_coefficients_are_named(call, message):
 def test_the_factorisation_suits_the_matrix():
     line = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (200, 200))
     square, shuffle = sparse.kronsum(line, line), np.random.default_rng(0).permutation(200)
-    assert factor.Factoriser([square]).kind == "sparse"
-    assert factor.Factoriser([line.tocsr()[shuffle][:, shuffle]]).width == 1
+    assert factor.Factoriser(Terms.of([square])).kind == "sparse"
+    assert factor.Factoriser(Terms.of([line.tocsr()[shuffle][:, shuffle]])).width == 1
     assert ct.HeatProblem().model.solver.kind == "banded"
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import cvar_tutorial as ct
 from cvar_tutorial.pde.basis import MAX_SIZE, pod
-from cvar_tutorial.pde.rom import solve_batch
+from cvar_tutorial.pde.galerkin import solve_batch
 
 CORNERS = [[0, 0], [0, 1], [1, 0], [1, 1]]
 

@@ -126,7 +126,9 @@ def design(beta: float, dust: float) -> Figure:
 def screening(size: int, beta: float) -> Figure:
     """The draws that a reduced model of the heat sink accepts, and its bound against its error."""
     problem, (xi, forms), z = sink.heat_sink(1, 0.7), _sample(0.7), _design(beta, 0.7)
-    approx, bound = build_rom(problem, z, xi[:256], tol=1e-12, max_size=size).predict(xi)
+    approx, bound = build_rom(problem, z, xi[:256], tol=1e-12, max_size=size).predict_uncorrected(
+        xi
+    )
     losses = sink.losses_from(forms, z)
     accepted = approx + bound >= value_at_risk(approx - bound, beta)
     tail = losses >= value_at_risk(losses, beta)

@@ -1,0 +1,63 @@
+"""Galerkin projection: the terms in the coordinates of a basis, and solves with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .terms import Terms
+
+SMALL = 20  #: up to this size, a Cholesky factorisation across the batch is quicker than LAPACK
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A basis V, and the small matrices V' A_q V."""
+
+    terms: Terms
+    basis: Array
+    matrices: Array  #: of shape (Q, n, n)
+
+    @classmethod
+    def onto(cls, terms: Terms, basis: Array) -> "Projection":
+        return cls(terms, basis, terms.project(basis, basis))
+
+    def extended(self, columns: Array) -> "Projection":
+        """With more basis functions. Only the new rows and columns are computed."""
+        basis = np.hstack([self.basis, columns])
+        right = self.terms.project(basis, columns)
+        below = None
+        if not self.terms.symmetric:
+            below = self.terms.transposed().project(self.basis, columns).swapaxes(1, 2)
+        return Projection(self.terms, basis, bordered(self.matrices, right, below))
+
+    def solve(self, theta: Array, loads: Array) -> Array:
+        """The coordinates of the reduced solution, with a column for each draw."""
+        return solve_batch(self.matrices, theta, loads, self.terms.symmetric)
+
+
+def bordered(matrices: Array, right: Array, below: Array | None = None) -> Array:
+    """A stack of square matrices with more columns and rows. Symmetric ones need no `below`."""
+    if below is None:
+        below = right[:, : matrices.shape[1]].swapaxes(1, 2)
+    return np.concatenate([np.concatenate([matrices, below], axis=1), right], axis=2)
+
+
+def solve_batch(terms: Array, theta: Array, loads: Array, symmetric: bool = True) -> Array:
+    """Solve (sum_q theta[q, m] terms[q]) c[:, m] = loads[:, m] for every draw m."""
+    size = terms.shape[1]
+    count = theta.shape[1]
+    if size > SMALL or not symmetric:
+        matrices = np.tensordot(theta.T, terms, 1)
+        return np.linalg.solve(matrices, loads.T[..., None])[..., 0].T
+
+    # Cholesky's method, in which every operation acts on all draws at once.
+    lower = (terms.reshape(len(terms), size**2).T @ theta).reshape(size, size, count)
+    c = np.broadcast_to(loads, (size, count)).copy()
+    for k in range(size):  # column k of the factor, and the forward substitution
+        lower[k:, k] -= np.einsum("ijm,jm->im", lower[k:, :k], lower[k, :k])
+        lower[k:, k] /= np.sqrt(lower[k, k])
+        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k, :k], c[:k])) / lower[k, k]
+    for k in reversed(range(size)):  # the backward substitution
+        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k + 1 :, k], c[k + 1 :])) / lower[k, k]
+    return c
