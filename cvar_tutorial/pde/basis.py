@@ -14,6 +14,7 @@ from .rom import ReducedModel
 
 TRAINING = 100  #: rejected draws that the greedy step looks at
 MAX_POD_SIZE = MAX_SIZE - 3  #: POD always leaves room for a few greedy steps
+MAX_ADJOINT_SIZE = 20  #: more functions for the adjoint hardly narrow the bound
 POD_MARGIN = 10  #: the bound exceeds the true error, so POD aims this far below the tolerance
 BOUND_SHARE = 0.01  #: the bound on the loss that is first aimed at, as a share of its spread
 WORST_TO_TYPICAL = 4  #: Delta at the worst training draw is about this many times a typical one
@@ -124,7 +125,7 @@ class AffineModeller:
                 paid_for = np.ones_like(paid_for)
             latest = np.vstack([solved.adjoints[paid_for], self.adjoints])[:SNAPSHOTS]
             self.adjoints = np.vstack([greedy_adjoints, latest])
-            self.rom.use_adjoint_basis(self._adjoint_basis())
+            self.rom.use_adjoint_basis(self._adjoint_basis(self.rom.size))
         return self.rom
 
     def _sizes(self, fields: Array) -> Array:
@@ -162,10 +163,10 @@ class AffineModeller:
         # The dual-corrected bound is smaller by a further factor of about Delta / state_size.
         return WORST_TO_TYPICAL * np.sqrt(tol * state_size)
 
-    def _adjoint_basis(self) -> Array:
-        if not self.gradients:  # as many functions as the states have
-            assert self.rom is not None
-            return pod(self.adjoints, 0, self.product)[:, : self.rom.size]
+    def _adjoint_basis(self, size: int) -> Array:
+        """For a model whose states have a basis of this size."""
+        if not self.gradients:
+            return pod(self.adjoints, 0, self.product)[:, : min(size, MAX_ADJOINT_SIZE)]
         # The scale is the largest entry of any adjoint, converted to the units of `product`.
         mean_squares = np.mean(self.adjoints**2, axis=1)
         conversion = np.sqrt(np.sum(self._sizes(self.adjoints) ** 2) / (mean_squares.sum() or 1))

@@ -6,11 +6,10 @@ benchmarks/standard_pdes.py. No clock is read, so every choice is the same on ev
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..checks import Array
 
 MAX_SIZE = 40  #: of a basis during a run; with more functions a reduced solve saves too little
+FIELD_BASIS = 30  #: the functions that a random field or a random load typically needs
 LEAST_SPARSE = 500  #: SuperLU takes at least this for each unknown, so it is not tried below it
 DRAWS_PER_BUILD = 4096  #: draws that one reduced-order model typically screens
 SAVED_SHARE = 0.6  #: of the full solves, what screening saves; the rest are solved anyway
@@ -42,49 +41,46 @@ class Sizes:
     dual_corrected: bool
 
     @property
-    def basis(self) -> int:
-        """A guess of the number of basis functions that screening needs."""
-        directions = self.inputs if self.random_data else min(self.inputs, self.terms)
-        if self.dual_corrected:
-            return min(MAX_SIZE // 2, 2 * directions)
-        return min(MAX_SIZE, 4 * directions)
-
-    @property
     def full_solve(self) -> float:
         return 30_000 + self.factorisation
 
+    def basis(self, full_size: bool) -> int:
+        """A guess of the number of basis functions that screening needs."""
+        if full_size:
+            return FIELD_BASIS
+        per_input = 2 if self.dual_corrected else 4
+        return min(MAX_SIZE, per_input * min(self.inputs, self.terms))
+
     def reduced_solve(self, full_size: bool) -> float:
         """One approximate loss with its bound."""
-        cost = 300 + self.basis**3 / 4
+        size = self.basis(full_size)
+        cost = 300 + size**3 / 4
         if full_size:
-            cost += self.terms * self.basis**2 / 15  # the reduced matrix
+            cost += self.terms * size**2 / 15  # the reduced matrix
             cost += 30 * self.nodes + 1.5 * self.entries + self.fill / 2  # the residual's norm
         else:
-            cost += (self.terms * self.basis) ** 2 / 15
+            cost += (self.terms * size) ** 2 / 15
         return 2 * cost if self.dual_corrected else cost
 
     def build(self, full_size: bool) -> float:
-        """One reduced-order model."""
+        """One reduced-order model: its snapshots, and then its small matrices."""
+        size = self.basis(full_size)
+        snapshots = size * (self.full_solve + 500_000)
         if full_size:
-            projection = 2 * self.entries * self.basis**2 + 50 * self.basis * self.reduced_solve(
-                True
-            )
-        else:
-            projection = self.nodes * (self.terms * self.basis) ** 2 / 4
-        if self.dual_corrected and not full_size:
-            projection *= 2
-        return self.basis * (self.full_solve + 500_000) + projection
+            return snapshots + 2 * self.entries * size**2 + 200 * self.reduced_solve(full_size)
+        one_residual = self.nodes * (self.terms * size) ** 2 / 4
+        return snapshots + (2 * one_residual if self.dual_corrected else one_residual)
+
+    def total(self, full_size: bool) -> float:
+        return self.build(full_size) + DRAWS_PER_BUILD * self.reduced_solve(full_size)
 
     def prefers_full_size(self) -> bool:
         """Whether residuals should be formed on the mesh. With random data they must be."""
         if self.random_data:
             return True
-        on_mesh, precomputed = (
-            self.build(way) + DRAWS_PER_BUILD * self.reduced_solve(way) for way in (True, False)
-        )
-        return on_mesh < precomputed
+        return self.total(full_size=True) < self.total(full_size=False)
 
     def screening_pays(self, draws: float, full_size: bool) -> bool:
         """Whether two reduced-order models and their predictions cost less than they save."""
         saving = SAVED_SHARE * self.full_solve - self.reduced_solve(full_size)
-        return bool(saving > 0 and 2 * self.build(full_size) < np.float64(draws) * saving)
+        return bool(saving > 0 and 2 * self.build(full_size) < draws * saving)

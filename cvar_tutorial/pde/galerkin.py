@@ -38,9 +38,12 @@ class Projection:
 
 def bordered(matrices: Array, right: Array, below: Array | None = None) -> Array:
     """A stack of square matrices with more columns and rows. Symmetric ones need no `below`."""
-    if below is None:
-        below = right[:, : matrices.shape[1]].swapaxes(1, 2)
-    return np.concatenate([np.concatenate([matrices, below], axis=1), right], axis=2)
+    old = matrices.shape[1]
+    larger = np.empty((len(right), right.shape[1], right.shape[1]))
+    larger[:, :old, :old] = matrices
+    larger[:, old:, :old] = right[:, :old].swapaxes(1, 2) if below is None else below
+    larger[:, :, old:] = right
+    return larger
 
 
 def solve_batch(terms: Array, theta: Array, loads: Array, symmetric: bool = True) -> Array:

@@ -20,8 +20,8 @@ from cvar_tutorial.algorithms.minimize import METHODS
 from cvar_tutorial.course.examples.heat_sink import heat_sink
 from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.pde import factor
-from cvar_tutorial.pde.coercivity import pilot_draws
 from cvar_tutorial.pde.basis import MAX_SIZE, pod
+from cvar_tutorial.pde.coercivity import pilot_draws
 from cvar_tutorial.pde.rom import ReducedModel
 from cvar_tutorial.pde.terms import Terms
 from cvar_tutorial.problems.budget import Budget
