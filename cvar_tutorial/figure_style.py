@@ -4,7 +4,7 @@ matplotlib reads its style from one global table, `rcParams`, at every call. Cha
 for a while, as `rc_context` does, would restyle what another thread is drawing. So no entry is
 ever changed. Instead, look-ups get our values while one of our figures is being worked on, and
 only in the thread that works on it: inside any method of a `StyledFigure` or of its axes, and
-inside any call that one of `DRAWING_MODULES` makes, such as `Circle(...)`.
+while one of `DRAWING_MODULES` makes a shape that is on no axes yet, such as `Circle(...)`.
 """
 
 import inspect
@@ -19,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 INK, GREY, PALE, ACCENT = "#1A1A1A", "#777777", "#CCCCCC", "#5D3A9B"
+SHARP = 2  #: pixels along each side of a CSS pixel, on a high-density screen
 CHANGES = {  #: from matplotlib's default style
     "font.size": 10,
     "axes.titlesize": 10,
@@ -42,6 +43,10 @@ STYLE.update(matplotlib.RcParams(CHANGES).items())
 DRAWING_MODULES = tuple(
     f"{__package__}.{name}" for name in ("course.figures.", "solver.plot", "study.figures")
 )
+SHAPE_MODULES = {__name__, "matplotlib"} | {  #: those that run while a shape is being made
+    f"matplotlib.{name}"
+    for name in ("_api", "_api.deprecation", "artist", "collections", "lines", "markers", "patches")
+}
 
 _in_style = ContextVar("in_style", default=False)
 Arguments = ParamSpec("Arguments")
@@ -61,11 +66,11 @@ matplotlib.rcParams.__class__ = RcParams
 
 
 def _caller() -> str:
-    """The name of the module that called matplotlib."""
+    """The module that is making a shape. In other calls the search ends soon, in matplotlib."""
     frame = inspect.currentframe()
     while frame is not None:
         module = frame.f_globals.get("__name__") or ""
-        if not module.startswith(("matplotlib", __name__)):
+        if module not in SHAPE_MODULES:
             return module
         frame = frame.f_back
     return ""
@@ -113,11 +118,11 @@ class StyledFigure(Figure):
     def add_axes(self, *args: Any, **options: Any) -> Any:
         return super().add_axes(*args, **_styled_by_default(options, *args))
 
-    def _repr_png_(self) -> bytes:
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """For IPython, which otherwise shows a figure only once pyplot has been used."""
         buffer = BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+        self.savefig(buffer, format="png", dpi=SHARP * self.dpi)
+        return buffer.getvalue(), {"width": round(self.bbox.width)}
 
 
 def _styled_by_default(options: dict[str, Any], *args: Any) -> dict[str, Any]:

@@ -9,7 +9,9 @@ import matplotlib
 import matplotlib.style
 import numpy as np
 import pytest
+from IPython.core.formatters import DisplayFormatter
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from cvar_tutorial.figure_style import INK, styled
@@ -80,9 +82,18 @@ def test_the_users_style_leaves_our_figures_alone():
 
 
 def test_a_shape_that_a_drawing_module_makes_by_itself_has_our_style():
-    make = "Circle((0, 0)).get_facecolor()"
-    ours = eval(make, {"__name__": "cvar_tutorial.course.figures.any", "Circle": Circle})
-    assert ours == matplotlib.colors.to_rgba(INK) != Circle((0, 0)).get_facecolor()
+    make = "Circle((0, 0)).get_facecolor(), Line2D([], []).get_linewidth()"
+    shapes = {"Circle": Circle, "Line2D": Line2D}
+    with matplotlib.style.context(LOUD):
+        ours = eval(make, shapes | {"__name__": "cvar_tutorial.course.figures.any"})
+        theirs = eval(make, shapes | {"__name__": "__main__"})
+    assert ours == (matplotlib.colors.to_rgba(INK), 1.8)
+    assert theirs[0] != ours[0] and theirs[1] == 5
+
+
+def test_ipython_shows_our_figure_without_pyplot():
+    data, metadata = DisplayFormatter().format(panels("")[0])
+    assert "image/png" in data and metadata["image/png"] == {"width": 920}
 
 
 def test_another_thread_keeps_the_users_style_while_we_draw():

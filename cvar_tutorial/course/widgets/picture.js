@@ -26,7 +26,9 @@ export class Viewer {
     this.step = 1; // and its direction
     this.turn = 0; // counts calls of `paint`, so that a slow one cannot overtake a later one
     this.asleep = false; // draws nothing ahead, until the reader comes back
-    this.resting = false;
+    this.resting = false; // the controls have been still for REST
+    this.halted = false; // asks for nothing, after an interrupt
+    this.live = false; // shows a live run, not a frame
     this.shown = this.key; // the caller paints the still
     this.status = element.appendChild(document.createElement("div"));
     this.status.className = "cvar-status";
@@ -86,7 +88,7 @@ export class Viewer {
     this.axis = axis;
     this.step = Math.sign(index - this.at[axis]);
     this.at[axis] = index;
-    this.halted = this.live = this.asleep = this.resting = false;
+    Object.assign(this, { halted: false, live: false, asleep: false, resting: false });
     this.errors.delete(this.key); // try again
     this.refresh();
   }
@@ -97,7 +99,7 @@ export class Viewer {
     this.controls.forEach(({ options }, axis) => {
       options.forEach((_, index) => {
         const offset = index - this.at[axis];
-        if (offset === 0 || (this.slow && Math.abs(offset) > 1)) return;
+        if (offset === 0 || Math.abs(offset) > (this.slow ? 1 : AHEAD)) return;
         const favour = axis !== this.axis ? 1 : offset * this.step > 0 ? 0.6 : 0.8;
         const key = this.at.map((i, a) => (a === axis ? index : i)).join("-");
         near.push([Math.abs(offset) * favour, key]);

@@ -12,9 +12,10 @@ import traitlets
 from IPython.display import update_display
 from matplotlib.figure import Figure
 
+from ...figure_style import SHARP
 from .own_figures import mentions_a_variable_of, pyplot_in_background
 from .painter import Job, painter
-from .stills import SHARP
+from .stills import STILLS_STYLE
 
 SCRIPT, STYLE = (Path(__file__).with_name(f"picture.{kind}") for kind in ("js", "css"))
 NOTEBOOK_SCRIPT = SCRIPT.with_name("notebook.js")
@@ -29,7 +30,7 @@ class Picture(anywidget.AnyWidget):
     """
 
     _esm = SCRIPT.read_text(encoding="utf-8") + NOTEBOOK_SCRIPT.read_text(encoding="utf-8")
-    _css = STYLE.read_text(encoding="utf-8")
+    _css = STYLE.read_text(encoding="utf-8") + STILLS_STYLE
     still = traitlets.Bytes().tag(sync=True)
     about = traitlets.Dict().tag(sync=True)
 

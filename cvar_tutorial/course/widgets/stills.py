@@ -13,14 +13,14 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ...figure_style import StyledFigure
+from ...figure_style import SHARP, StyledFigure
 from ...plotting import png
 
-SHARP = 2  #: pixels of a still for each CSS pixel, as on a high-density screen
-STYLE = " ".join(Path(__file__).with_name("stills.css").read_text(encoding="utf-8").split())
+STILLS_STYLE = " ".join(Path(__file__).with_name("stills.css").read_text(encoding="utf-8").split())
 NOTE = (  #: `notebook.js` also fills in SETTINGS
-    f'<style>{STYLE}</style><small class="cvar-note">A still picture (SETTINGS). For the sliders, '
-    "run this cell. If they do not appear, the Jupyter server needs the package anywidget.</small>"
+    f"<style>{STILLS_STYLE}</style>"
+    '<small class="cvar-note">A still picture (SETTINGS). For the sliders, run this cell. '
+    "If they do not appear, the Jupyter server needs the package anywidget.</small>"
 )
 
 

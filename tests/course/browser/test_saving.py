@@ -24,8 +24,10 @@ SAME_PIXELS = """async ([image, url]) => {
 
 def move_to(page, n):
     """Press the key once, and wait for the still to follow. Returns what the reader sees."""
-    page.get_by_role("slider", name="n", exact=True).press("ArrowRight")
+    slider = page.get_by_role("slider", name="n", exact=True)
+    slider.press("ArrowRight")
     expect(page.locator(".cvar-note")).to_contain_text(f"(n: {n})")
+    expect(slider).to_be_focused()
     expect(page.locator(".jp-OutputArea :is(img, .cvar-note):visible")).to_have_count(0)
     return page.locator(".cvar-explorer canvas").evaluate("canvas => canvas.toDataURL()")
 
