@@ -43,9 +43,16 @@ STYLE.update(matplotlib.RcParams(CHANGES).items())
 DRAWING_MODULES = tuple(
     f"{__package__}.{name}" for name in ("course.figures.", "solver.plot", "study.figures")
 )
-SHAPE_MODULES = {__name__, "matplotlib"} | {  #: those that run while a shape is being made
-    f"matplotlib.{name}"
-    for name in ("_api", "_api.deprecation", "artist", "collections", "lines", "markers", "patches")
+SHAPE_MODULES = {  #: those that run while a shape is being made
+    __name__,
+    "matplotlib",
+    "matplotlib._api.deprecation",
+    "matplotlib.artist",
+    "matplotlib.collections",
+    "matplotlib.colors",
+    "matplotlib.lines",
+    "matplotlib.markers",
+    "matplotlib.patches",
 }
 
 _in_style = ContextVar("in_style", default=False)
