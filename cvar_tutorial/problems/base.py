@@ -103,10 +103,14 @@ class Problem(ABC):
 
     def smooth_losses(self, z: ArrayLike, xi: ArrayLike) -> Array:
         """`losses` without the L1 term. A subclass defines either this or `losses`."""
+        if type(self).losses is Problem.losses:
+            raise NotImplementedError(f"{type(self).__name__} must define smooth_losses")
         return self.losses(z, xi)
 
     def smooth_gradients(self, z: ArrayLike, xi: ArrayLike) -> Array:
         """`gradients` without the L1 term. A subclass defines either this or `gradients`."""
+        if type(self).gradients is Problem.gradients:
+            raise NotImplementedError(f"{type(self).__name__} must define smooth_gradients")
         return self.gradients(z, xi)
 
     @abstractmethod

@@ -9,7 +9,8 @@ from ...checks import Array
 from ...problems.custom import CustomProblem
 
 DEMAND = stats.norm(5000, 1200)
-SURPLUS, SHORTAGE = 4.0, 7.0  #: the price of one copy too many, and of one too few
+SURPLUS = 4.0  #: the cost of one copy too many
+SHORTAGE = 7.0  #: the cost of one copy too few
 
 
 def order_loss(z: ArrayLike, demand: Array) -> Array:
@@ -17,7 +18,7 @@ def order_loss(z: ArrayLike, demand: Array) -> Array:
 
 
 def newsvendor_problem(sobol: bool = True) -> CustomProblem:
-    """Order z copies before the demand is known. A function hides the input from Sobol points."""
+    """Order z copies before the demand is known. Without `sobol`, the points are random."""
     return CustomProblem(
         loss=lambda z, xi: order_loss(z, xi)[:, 0],
         gradient=lambda z, xi: np.where(z > xi, SURPLUS, -SHORTAGE),
@@ -29,10 +30,11 @@ def newsvendor_problem(sobol: bool = True) -> CustomProblem:
 
 def newsvendor_cvar(z: float, beta: float) -> float:
     """The tail is the demands below z - t / SURPLUS and those above z + t / SHORTAGE."""
-    prices, (mean, deviation) = np.array([SURPLUS, SHORTAGE]), DEMAND.args
+    prices = np.array([SURPLUS, SHORTAGE])
+    mean, deviation = DEMAND.args
 
     def ends(t: float) -> Array:
-        """How many deviations out each side of the tail begins."""
+        """Where each side of the tail begins, in standard deviations from the mean."""
         return (t / prices + np.array([mean - z, z - mean])) / deviation
 
     t = brentq(lambda t: stats.norm.sf(ends(t)).sum() - (1 - beta), 0, 1e7)
@@ -41,7 +43,8 @@ def newsvendor_cvar(z: float, beta: float) -> float:
 
 
 def newsvendor_optimum(beta: float) -> float:
-    """The slope vanishes when the two sides of the tail pull equally."""
+    """The derivative is zero when SURPLUS P(low side) = SHORTAGE P(high side) of the tail."""
     total = SURPLUS + SHORTAGE
-    low, high = DEMAND.ppf(SHORTAGE * (1 - beta) / total), DEMAND.isf(SURPLUS * (1 - beta) / total)
+    low = DEMAND.ppf(SHORTAGE * (1 - beta) / total)
+    high = DEMAND.isf(SURPLUS * (1 - beta) / total)
     return float((SURPLUS * low + SHORTAGE * high) / total)

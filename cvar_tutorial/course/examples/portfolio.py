@@ -1,4 +1,5 @@
-"""Rockafellar and Uryasev's portfolio of three assets, with its CVaR in closed form."""
+"""Rockafellar and Uryasev's portfolio of three assets, with its CVaR in closed form, and
+simulated returns for more assets."""
 
 from functools import cache
 
@@ -31,7 +32,9 @@ def nearest_portfolio(z: Array) -> Array:
 @cache
 def _portfolios(mean: tuple[float, ...], required: float) -> Polyhedron:
     if required > max(mean):
-        raise ValueError(f"a return of {required:g} is infeasible: no asset passes {max(mean):g}")
+        raise ValueError(
+            f"a return of {required:g} is infeasible: the best asset gives {max(mean):g}"
+        )
     limits = LinearConstraint([np.ones(len(mean)), mean], [1, required], [1, np.inf])
     return Polyhedron((0, None), limits, np.zeros(len(mean)))
 
@@ -59,3 +62,11 @@ def portfolio_optimum() -> Array:
     rows = np.array([np.ones(3), MEAN])
     directions = np.linalg.solve(COVARIANCE, rows.T)
     return directions @ np.linalg.solve(rows @ directions, [1, REQUIRED_RETURN])
+
+
+def simulated_returns(months: int, assets: int) -> Array:
+    """Monthly returns with heavy tails. The assets follow one market, some more than others."""
+    rng = np.random.default_rng(0)
+    market = 0.03 * rng.standard_t(4, (months, 1))
+    own = 0.03 * rng.standard_t(4, (months, assets))
+    return 0.008 + market * np.linspace(0.4, 1.6, assets) + own

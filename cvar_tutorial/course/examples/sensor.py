@@ -7,13 +7,15 @@ from scipy import stats
 from ...checks import Array
 from ...problems.custom import CustomProblem
 
-READING, TRUE_LINE, SCATTER = stats.norm(200, 30), np.array([60.0, 0.5]), 8.0
+READING = stats.norm(200, 30)
+TRUE_LINE = np.array([60.0, 0.5])
+SCATTER = 8.0  #: the standard deviation of the temperature about that line
 
 
 def sensor_problem() -> CustomProblem:
     """Calibrate a sensor: fit temperature = z[0] + z[1] reading. A sample is that pair."""
 
-    def miss(z: Array, xi: Array) -> Array:
+    def residual(z: Array, xi: Array) -> Array:
         return z[0] + z[1] * xi[:, 0] - xi[:, 1]
 
     def sample(rng: np.random.Generator, size: int) -> Array:
@@ -22,15 +24,15 @@ def sensor_problem() -> CustomProblem:
         return np.column_stack([reading, temperature])
 
     return CustomProblem(
-        loss=lambda z, xi: miss(z, xi) ** 2 / 2,
-        gradient=lambda z, xi: np.column_stack([miss(z, xi), miss(z, xi) * xi[:, 0]]),
+        loss=lambda z, xi: residual(z, xi) ** 2 / 2,
+        gradient=lambda z, xi: np.column_stack([residual(z, xi), residual(z, xi) * xi[:, 0]]),
         sample=sample,
         z0=[0.0, 0.0],
     )
 
 
 def sensor_cvar(z: ArrayLike, beta: float) -> Array:
-    """For one line, or one a row. The miss is normal, so its square is noncentral chi-squared."""
+    """For one line, or one a row. The squared residual is noncentral chi-squared."""
     offset, tilt = (z - TRUE_LINE).T
     variance = (tilt * READING.std()) ** 2 + SCATTER**2
     shift = np.maximum((offset + tilt * READING.mean()) ** 2 / variance, 1e-12)

@@ -20,7 +20,9 @@ def _along(shape: Answer, best: float) -> Callable[[float], float]:
     calls = count(1)
 
     def value(length: float) -> float:
-        require(next(calls) <= 40, "That took over 40 calls. Move by factors, not by sums.")
+        require(
+            next(calls) <= 40, "That took over 40 calls. Change the length by a factor each time."
+        )
         return 5 + shape(length / best) if length < 20 * best else np.nan
 
     return value
@@ -32,8 +34,8 @@ def _searches(search: Answer) -> None:
         length = float(numbers(search(_along(shape, best)), (), "The length"))
         case = f"The best length was {best:g}, and yours is {length:g}"
         require(length < 20 * best, f"{case}, where the value is NaN. NaN fails every comparison.")
-        advice = "Can your search lengthen a step?" if length < best else "It overshoots."
-        require(shape(length / best) <= 0.5, f"{case}, which gains under half. {advice}")
+        advice = "Can your search lengthen a step?" if length < best else "The step is too long."
+        require(shape(length / best) <= 0.5, f"{case}, which gains less than half. {advice}")
 
 
 def _only_shortens(value: Callable[[float], float]) -> float:
@@ -42,31 +44,39 @@ def _only_shortens(value: Callable[[float], float]) -> float:
 
 
 def _doubles(value: Callable[[float], float]) -> float:
-    """Takes NaN for progress."""
-    length, last = 1.0, value(1.0)
+    """A wrong search, which accepts a length where the value is NaN."""
+    length = 1.0
+    last = value(length)
     if np.isnan(last):
         return length
-    while (trial := value(2 * length)) < last:
-        length, last = 2 * length, trial
+    trial = value(2 * length)
+    while trial < last:
+        length *= 2
+        last = trial
+        trial = value(2 * length)
     return length
 
 
-def _noise(terms: Array, hessian: Array) -> float:
+def _noise(gradient_samples: Array, hessian: Array) -> float:
     """By the definition: the cost of each row's own displacement, over N for their mean."""
-    moves = np.linalg.solve(hessian, (terms - terms.mean(axis=0)).T)
-    return float(np.sum(moves * (hessian @ moves)) / 2 / len(terms) ** 2)
+    moves = np.linalg.solve(hessian, (gradient_samples - gradient_samples.mean(axis=0)).T)
+    return float(np.sum(moves * (hessian @ moves)) / 2 / len(gradient_samples) ** 2)
 
 
 def _predicts(noise: Answer) -> None:
     rng = np.random.default_rng(0)
     for size, n in (500, 3), (2000, 2):
-        terms = rng.standard_normal((size, n)) @ (1 + 3 * np.eye(n) * rng.random(n))
+        gradient_samples = rng.standard_normal((size, n)) @ (1 + 3 * np.eye(n) * rng.random(n))
         root = np.eye(n) + rng.random((n, n))
         hessian = root.T @ root
-        ratio = float(numbers(noise(terms, hessian), ())) / _noise(terms, hessian)
-        require(abs(ratio / size - 1) > 0.02, "That is one draw's noise. A mean of N has less.")
+        ratio = float(numbers(noise(gradient_samples, hessian), ())) / _noise(
+            gradient_samples, hessian
+        )
+        require(abs(ratio / size - 1) > 0.02, "That is for one sample. A mean of N has less.")
         require(abs(ratio - 2) > 0.04, "That is twice too large. A quadratic has a factor ½.")
-        require(abs(ratio - 1) < 0.02, f"That is {ratio:.3g} times the excess. Use all of H⁻¹.")
+        require(
+            abs(ratio - 1) < 0.02, f"That is {ratio:.3g} times the expected gap. Use all of H⁻¹."
+        )
 
 
 EXERCISES = {
@@ -82,16 +92,16 @@ EXERCISES = {
         {
             "over 40 calls": lambda value: min(np.linspace(0, 2, 100), key=value),
             "NaN fails every comparison": _doubles,
-            "which gains under half": _only_shortens,
+            "which gains less than half": _only_shortens,
         },
     ),
     "12.3": Behaviour(
         _predicts,
-        "np.cov wants one variable in each row.",
+        "np.cov needs one variable in each row.",
         {
-            "A mean of N has less": lambda terms, hessian: len(terms) * _noise(terms, hessian),
-            "a factor ½": lambda terms, hessian: 2 * _noise(terms, hessian),
-            "Use all of H⁻¹": lambda terms, hessian: _noise(terms, np.diag(np.diag(hessian))),
+            "A mean of N has less": lambda v, hessian: len(v) * _noise(v, hessian),
+            "a factor ½": lambda v, hessian: 2 * _noise(v, hessian),
+            "Use all of H⁻¹": lambda v, hessian: _noise(v, np.diag(np.diag(hessian))),
         },
     ),
 }

@@ -14,6 +14,8 @@ from ...solver import solve
 from ...solver.result import Result
 from ..examples.newsvendor import (
     DEMAND,
+    SHORTAGE,
+    SURPLUS,
     newsvendor_cvar,
     newsvendor_optimum,
     newsvendor_problem,
@@ -38,7 +40,8 @@ OURS = COLOURS["solve"]
 @stored(BUDGET.values, POINTS.values, budget=50)
 def verdict_runs(solves: int, points: str, budget: int) -> Curves:
     """Here a row is a whole run, and `budget` is the number of seeds."""
-    problem, rows = newsvendor_problem(points == "Sobol"), []
+    problem = newsvendor_problem(points == "Sobol")
+    rows = []
     least = newsvendor_cvar(newsvendor_optimum(0.95), 0.95)
     for seed in range(budget):
         result = quietly(solve, problem, 0.95, budget=solves, seed=seed)
@@ -51,31 +54,34 @@ def verdict_runs(solves: int, points: str, budget: int) -> Curves:
 
 @explorer(budget=BUDGET, points=POINTS)
 def verdicts(budget: int, points: str) -> Figure:
-    """Fifty runs on the newsvendor. Nearly every interval holds the true CVaR, and the estimated
+    """Fifty runs on the newsvendor. Nearly every interval contains the true CVaR, and the estimated
     gap is mostly above the true one."""
-    runs, origin = verdict_runs(budget, points), verdict_runs.origin(budget, points)
+    runs = verdict_runs(budget, points)
+    origin = verdict_runs.origin(budget, points)
     figure, (left, right) = panels(
         f"The newsvendor, β = 0.95, budget {budget:,}, {points} points: 50 {origin} runs"
     )
-    held, seeds = (runs["low"] <= 0) & (runs["high"] >= 0), np.arange(len(runs["low"]))
+    held = (runs["low"] <= 0) & (runs["high"] >= 0)
+    seeds = np.arange(len(held))
     colours = np.where(held, OURS, INK)
     ends = np.clip([runs["low"], runs["high"]], -100, 100)
     left.vlines(seeds, *ends, colors=colours, linewidths=np.where(held, 1, 3))
     left.scatter(seeds, runs["objective"], 8, colours, zorder=3)
     left.axhline(0, color=GREY, lw=1)
-    left.set(ylim=(-30, 50), xlabel="seed", ylabel="reported CVaR against the true, %")
-    left.set_title(f"{held.sum()} of {len(held)} intervals hold the true value")
+    left.set(ylim=(-30, 50), xlabel="seed", ylabel="error of the reported CVaR, %")
+    left.set_title(f"{held.sum()} of {len(held)} intervals contain the true value")
 
-    done, limits = runs["converged"] > 0, (1e-6, 1e3)
+    done = runs["converged"] > 0
+    limits = (1e-6, 1e3)
     gap, excess = (np.clip(runs[name], 2e-6, 500) for name in ("gap", "excess"))
     right.plot(limits, limits, color=GREY, lw=1)
     right.scatter(gap, excess, 22, np.where(done, OURS, "white"), edgecolors=OURS)
     right.axvline(0.1, color=GREY, lw=1, ls="--")
     log_axes(right)
     right.set(xlim=(1e-3, 1e3), ylim=limits, xlabel="estimated gap, %", ylabel="true gap, %")
-    right.set_title(f"{done.sum()} runs converged (filled)")
-    label_curve(right, "too hopeful", (3, 10), GREY, "above left")
-    label_curve(right, "cautious", (100, 1e-4), GREY, "below")
+    right.set_title(f"the gaps: {done.sum()} runs converged (filled)")
+    label_curve(right, "estimate too small", (3, 10), GREY, "above left")
+    label_curve(right, "estimate too large", (30, 1e-4), GREY, "below")
     label_curve(right, "tol", (0.1, 300), GREY, "left")
     return figure
 
@@ -94,11 +100,12 @@ def _sensor_solution() -> Result:
 
 @explorer(step=STEP)
 def false_convergence(step: float) -> Figure:
-    """Calibrating a sensor with a fixed step. Every step small enough to settle stops at the same
+    """Calibrating a sensor with a fixed step. Every stable step size stops at the same
     wrong line, with over twice the least CVaR, while ct.solve finds the right one."""
     title = f"The sensor, β = 0.9, step α = {step:g}: {sensor_runs.origin(step)} runs"
     figure, (left, right) = panels(title)
-    least, ends = sensor_cvar(TRUE_LINE, 0.9), np.array([90.0, 310.0])
+    least = sensor_cvar(TRUE_LINE, 0.9)
+    ends = np.array([90.0, 310.0])
     left.plot(*sensor_problem().sample(np.random.default_rng(0), 300).T, ".", color=PALE)
     ours = _sensor_solution().history
     runs = [(sensor_runs(step, seed), COLOURS["plain"]) for seed in range(3)]
@@ -120,7 +127,8 @@ def false_convergence(step: float) -> Figure:
 
 @cache
 def _demands(points: str, seed: int) -> Array:
-    rng, size = np.random.default_rng(seed), SIZE.values[-1]
+    rng = np.random.default_rng(seed)
+    size = SIZE.values[-1]
     unit = qmc.Sobol(1, seed=rng).random(size)[:, 0] if points == "Sobol" else rng.random(size)
     return DEMAND.ppf(unit)
 
@@ -139,32 +147,34 @@ def _truth() -> Array:
 
 @cache
 def _mean_excess(points: str) -> Array:
-    """Over 60 samples of each size. A sample's best order balances its own two tails."""
-    demands, tail = np.array([_demands(points, seed) for seed in range(60)]), 0.05 / 11
-    low, high = (
-        np.array(
-            [np.quantile(demands[:, :n], q, axis=1, method="inverted_cdf") for n in SIZE.values]
-        )
-        for q in (7 * tail, 1 - 4 * tail)
-    )
-    least = newsvendor_cvar(best := newsvendor_optimum(0.95), 0.95)
+    """The gap in %, over 60 samples of each size. The best order is a mean of two quantiles."""
+    demands = np.array([_demands(points, seed) for seed in range(60)])
+    total = SURPLUS + SHORTAGE
+    levels = [0.05 * SHORTAGE / total, 1 - 0.05 * SURPLUS / total]
+    orders = []
+    for size in SIZE.values:
+        low, high = np.quantile(demands[:, :size], levels, axis=1, method="inverted_cdf")
+        orders.append((SURPLUS * low + SHORTAGE * high) / total)
+    best = newsvendor_optimum(0.95)
+    least = newsvendor_cvar(best, 0.95)
     near = best + np.linspace(-1500, 1500, 31)
     true = CubicSpline(near, [newsvendor_cvar(z, 0.95) for z in near])
-    return 100 * (true((4 * low + 7 * high) / 11).mean(axis=1) / least - 1)
+    return 100 * (true(orders).mean(axis=1) / least - 1)
 
 
 @explorer(size=SIZE, points=POINTS)
 def sample_objectives(size: int, points: str) -> Figure:
-    """The objectives of six samples beside the true one, and the excess CVaR of a sample's best
+    """The objectives of six samples beside the true one, and the optimality gap of a sample's best
     order. It falls like 1/N for random points, and much faster for Sobol points."""
     figure, (left, right) = panels(f"The newsvendor, β = 0.95: samples of {size:,} {points} points")
     colour = COLOURS["sobol" if points == "Sobol" else "fixed"]
     left.plot(ORDERS, _truth(), color=INK, lw=2.5, label="the true CVaR")
     for seed in range(6):
         values = _objective(_demands(points, seed)[:size], size)
-        left.plot(ORDERS, values, color=colour, lw=1, label=None if seed else "a sample's")
+        left.plot(ORDERS, values, color=colour, lw=1, label=None if seed else "CVaR of a sample")
         left.plot(ORDERS[values.argmin()], values.min(), "o", color=colour)
     left.set(xlim=(4800, 6800), ylim=(10_000, 21_000), xlabel="order z", ylabel="CVaR")
+    left.set_title("six samples and their minima")
     left.legend(loc="upper center")
     for kind, key in ("random", "fixed"), ("Sobol", "sobol"):
         right.plot(SIZE.values, _mean_excess(kind), color=COLOURS[key])
@@ -173,8 +183,8 @@ def sample_objectives(size: int, points: str) -> Figure:
     if size in SIZE.values:
         right.plot(size, _mean_excess(points)[SIZE.values.index(size)], "o", color=colour, ms=9)
     log_axes(right)
-    right.set(xlabel="sample size N", ylabel="excess over the least CVaR, %")
-    right.set_title("the cost of a sample's best order, mean of 60")
+    right.set(xlabel="sample size N", ylabel="optimality gap, %")
+    right.set_title("the gap of a sample's minimiser, mean of 60")
     return figure
 
 
@@ -184,9 +194,11 @@ def working_set(start: int, kept: float) -> Figure:
     If it holds only one side of the tail, its minimiser is far off and misses the other side."""
     demands = _demands("random", 0)[:1024]
     chosen = np.argsort(-order_loss(start, demands))[: int(np.ceil(kept * len(demands)))]
-    whole, part = (_objective(some, len(demands)) for some in (demands, demands[chosen]))
+    whole = _objective(demands, len(demands))
+    part = _objective(demands[chosen], len(demands))
     z = ORDERS[part.argmin()]
-    losses, inside = order_loss(z, demands), np.isin(np.arange(len(demands)), chosen)
+    losses = order_loss(z, demands)
+    inside = np.isin(np.arange(len(demands)), chosen)
     missed = ~inside & (losses >= value_at_risk(losses, 0.95))
     figure, (left, right) = panels(
         f"The newsvendor, β = 0.95, N = 1,024: the worst {kept:.1%} at z = {start:,} are kept"
@@ -198,11 +210,11 @@ def working_set(start: int, kept: float) -> Figure:
     left.set(xlim=(3900, 8100), ylim=(0, 32_000), xlabel="order z", ylabel="CVaR")
     left.set_title("the working set's minimum (dot)")
     left.legend(loc="lower left")
-    right.plot(demands, losses, ".", color=PALE, ms=4, label="not solved")
+    right.plot(demands, losses, ".", color=PALE, ms=4, label="the other draws")
     right.plot(demands[inside], losses[inside], "o", color=OURS, ms=4, label="the working set")
     right.plot(demands[missed], losses[missed], "x", color=INK, ms=5, label="missed")
     right.set(xlim=(0, 10_000), ylim=(0, 32_000), xlabel="demand ξ", ylabel="loss")
-    right.set_title(f"at that minimum: {missed.sum()} of the tail's 52 missed")
+    right.set_title(f"at that minimum: {missed.sum()} of 52 tail draws are missed")
     right.legend(loc="upper right")
     return figure
 

@@ -1,19 +1,19 @@
-"""Runs of the paper's algorithms on the portfolio."""
+"""Runs of Algorithm 1 on the portfolio, for chapter 11 of release 1.0."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...plotting import COLOURS, GREY, INK, PALE, log_axes, panels
-from ..examples.portfolio import (
+from ....plotting import COLOURS, GREY, INK, PALE, log_axes, panels
+from ...examples.portfolio import (
     MEAN,
     REQUIRED_RETURN,
     portfolio_cvar,
     portfolio_optimum,
     portfolio_problem,
 )
-from ..results.explorer_runs import Curves, stored
-from ..widgets.explorer import Control, explorer
-from .descent import history_of
+from ...results.explorer_runs import Curves, stored
+from ...widgets.explorer import Control, explorer
+from ..descent import history_of
 
 PORTFOLIO = dict(
     step=Control("step α", (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0), 10.0),
@@ -39,8 +39,9 @@ def portfolio(step: float, eps: float, beta: float) -> Figure:
     figure, (left, right) = panels(
         f"The portfolio, α = {step:g}, ε = {eps:g}, β = {beta:g}: {origin} runs"
     )
-    problem, best, mean = portfolio_problem(), portfolio_optimum(), MEAN
-    shares = (REQUIRED_RETURN - mean[2]) / (mean[:2] - mean[2])
+    problem = portfolio_problem()
+    best = portfolio_optimum()
+    shares = (REQUIRED_RETURN - MEAN[2]) / (MEAN[:2] - MEAN[2])
     left.fill([0, shares[0], 0], [0, 0, shares[1]], color=PALE, alpha=0.5, label="allowed")
     for seed in range(3):
         run = portfolio_runs(step, eps, beta, seed)
