@@ -2,7 +2,7 @@
 
 import sys
 from importlib import import_module
-from pkgutil import iter_modules
+from pkgutil import walk_packages
 
 from tqdm import tqdm
 
@@ -11,8 +11,8 @@ from cvar_tutorial.course.results.explorer_runs import Stored
 
 TABLES = {
     name: value
-    for module in iter_modules(figures.__path__)
-    for name, value in vars(import_module(f"{figures.__name__}.{module.name}")).items()
+    for module in walk_packages(figures.__path__, f"{figures.__name__}.")
+    for name, value in vars(import_module(module.name)).items()
     if isinstance(value, Stored)
 }
 
