@@ -41,7 +41,7 @@ MOVED: dict[str, list[str]] = {
     "course.everyday": ["course.examples.newsvendor", "course.examples.sensor"],
     "course.examples": ["course.examples.depot", "course.examples.portfolio"],
     "course.explorer": ["course.widgets.explorer"],
-    "course.figures.descent": ["course.figures.convergence", "course.figures.portfolio"],
+    "course.figures.descent": ["course.figures.convergence", "course.figures.retired.portfolio"],
     "course.figures.rod": ["course.figures.screening"],
     "course.figures.studies": [
         "study.figures",
