@@ -12,7 +12,7 @@ from .pde.problem import AffineProblem, build_rom
 from .problems.custom import CustomProblem
 from .problems.gradient_check import check_gradient
 from .risk import cvar, smooth_plus, smoothed_cvar, value_at_risk
-from .solver import solve
+from .solver import evaluate, solve
 from .study.command import run_study
 from .study.store import load_study
 
@@ -24,6 +24,7 @@ __all__ = [
     "build_rom",
     "check_gradient",
     "cvar",
+    "evaluate",
     "load_study",
     "minimize_cvar",
     "minimize_mean",

@@ -1,24 +1,24 @@
 """`minimize_cvar` and `minimize_mean`: check the options, pick a sampler, record the run."""
 
-import time
 import warnings
-from dataclasses import fields
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import checks
 from ..checks import Array
 from ..problems.base import Problem, checked
-from ..problems.budget import Budget, Stop
+from ..problems.budget import Budget
 from .importance import FixedTrialSampler, ImportanceSampler
 from .iteration import iterate
+from .logbook import Logbook
 from .run import History, Run, left_out
 from .sampling import MeanSampler, PlainSampler, Sampler, Setup
 from .variants.control_variate import ControlVariateSampler
 from .variants.gradient_weighted import GradientWeightedSampler
 from .variants.learned import LearnedSampler
+
+RUNAWAY = 1e3  #: growth of z that makes the step size the likely cause of an exception
 
 METHODS: dict[str, type[Sampler]] = {
     "plain": PlainSampler,
@@ -88,7 +88,8 @@ def minimize_cvar(
         raise ValueError(f"recycle=True needs a reduced basis, and method={method!r} uses none")
     problem = checked(problem).for_run(checks.jobs(jobs))
     setup = _setup(problem, checks.level(beta), checks.positive("eps", eps), budget, seed)
-    setup.trial_size, setup.recycle = checks.integer("trial_size", trial_size, 1), recycle
+    setup.trial_size = checks.integer("trial_size", trial_size, 1)
+    setup.recycle = recycle
     sampler = (FixedTrialSampler if fixed_trial else kind)(setup)
     if max_evaluations is None:
         max_evaluations = 10**9
@@ -118,6 +119,11 @@ def minimize_mean(
 
 
 def _setup(problem: Problem, beta: float, eps: float, budget: int, seed: int) -> Setup:
+    if problem.l1 is not None and problem.l1.weights.any():
+        raise ValueError(
+            "this problem has an l1 term, and the paper's algorithms need a smooth loss. "
+            "Use ct.solve, which treats the term exactly"
+        )
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     return Setup(problem, beta, eps, rng, Budget(checks.integer("budget", budget, 1)))
 
@@ -136,35 +142,39 @@ def _run(
         )
     step = 0.5 if step is None else checks.positive("step", step)
     theta = checks.positive("theta", theta)
-    size, budget = checks.integer("initial_size", size, 2), sampler.budget
+    size = checks.integer("initial_size", size, 2)
+    budget = sampler.budget
     if max_growth != np.inf and checks.number("max_growth", max_growth) < 1:
         raise ValueError(f"max_growth must be at least 1, got {max_growth!r}")
     if budget.max_solves < 2 * size:
         raise ValueError(f"budget must cover one iteration, {2 * size}, got {budget.max_solves}")
 
     z0 = problem.project(problem.z0.copy())
-    rows: list[tuple[Any, ...]] = []  # in the order of History's fields
-    start = time.perf_counter()
+    logbook = Logbook(budget, progress)
+
+    def work() -> str:
+        for z, estimate in iterate(sampler, z0, step, theta, size, max_growth):
+            logbook.add(
+                z=z,
+                threshold=estimate.threshold,
+                sample_size=len(estimate.slopes),
+                variance=estimate.variance,
+                weight=estimate.weight,
+                basis_size=estimate.basis_size,
+            )
+        return "budget"
+
+    def finish(status: str, message: str) -> Run:
+        history = logbook.history(History)
+        history = replace(history, z=history.z.reshape(-1, len(z0)))
+        last = logbook.rows[-1] if logbook.rows else {"z": z0, "threshold": np.nan}
+        message += left_out(problem.failures)
+        return Run(last["z"], last["threshold"], status, message, history, problem.failures)
+
     try:
-        with tqdm(total=budget.max_solves, unit=" solves", disable=not progress) as bar:
-            for z, e in iterate(sampler, z0, step, theta, size, max_growth):
-                cost = budget.evaluations, budget.solves, time.perf_counter() - start
-                rows.append(
-                    (z, e.threshold, len(e.slopes), e.variance, e.weight, e.basis_size, *cost)
-                )
-                bar.update(budget.solves - bar.n)
-    except Stop as stop:
-        run = _result(problem, z0, rows, stop.status, str(stop))
-    except KeyboardInterrupt:
-        run = _result(
-            problem, z0, rows, "interrupted", f"Interrupted after {len(rows)} iterations."
-        )
+        run = logbook.run(work, finish, "run")
     except Exception as error:
-        error.run = _result(problem, z0, rows, "failed", str(error))  # type: ignore[attr-defined]
-        if rows:
-            error.add_note(f"This was iteration {len(rows)}. The exception's .run has the history.")
-            if (reach := abs(z).max()) > 1e3 * max(abs(z0).max(), abs(rows[0][0]).max()):
-                error.add_note(f"Entries of z have grown to {reach:.3g}: the step is too large.")
+        _add_notes(error, z0, [row["z"] for row in logbook.rows])
         raise
     much_failed = problem.failures > (1 - sampler.beta) / 2 * budget.solves
     if much_failed or run.status not in ("budget", "evaluations"):
@@ -172,10 +182,11 @@ def _run(
     return run
 
 
-def _result(
-    problem: Problem, z0: Array, rows: list[tuple[Any, ...]], status: str, message: str
-) -> Run:
-    columns = [np.array([row[i] for row in rows]) for i in range(len(fields(History)))]
-    history = History(columns[0].reshape(-1, len(z0)), *columns[1:])
-    z, t = rows[-1][:2] if rows else (z0, np.nan)
-    return Run(z, t, status, message + left_out(problem.failures), history, problem.failures)
+def _add_notes(error: Exception, z0: Array, controls: list[Array]) -> None:
+    if not controls:
+        return
+    error.add_note(f"This was iteration {len(controls)}. The exception's .run has the history.")
+    first = max(abs(z0).max(), abs(controls[0]).max())
+    last = abs(controls[-1]).max()
+    if last > RUNAWAY * first:
+        error.add_note(f"Entries of z have grown to {last:.3g}: the step is too large.")

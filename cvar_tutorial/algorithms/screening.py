@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from ..checks import Array
+from ..checks import Array, Mask
 from ..problems.base import Surrogate
 from ..problems.budget import Stop
 from ..risk import threshold
@@ -70,9 +70,16 @@ def screen(draw: Draw, surrogate: Surrogate, size: int, beta: float, eps: float)
 
 
 def _prune(rows: Array, tail: float, eps: float) -> tuple[Array, float]:
-    approx, bound = rows[:, 0], rows[:, 1]
-    cut = threshold(approx - bound, np.ones(len(rows)), tail, eps) - eps / 2
-    return rows[approx + bound >= cut], cut
+    inside, cut = certified_region(rows[:, 0], rows[:, 1], np.ones(len(rows)), tail, eps)
+    return rows[inside], cut
+
+
+def certified_region(
+    approx: Array, bound: Array, weights: Array, tail: float, eps: float
+) -> tuple[Mask, float]:
+    """Region (15): which draws may have g' > 0, and the lowest loss that such a draw can have."""
+    cut = threshold(approx - bound, weights, tail, eps) - eps / 2
+    return approx + bound >= cut, cut
 
 
 def check_bound(losses: Array, approx: Array, bound: Array, where: str = "") -> None:

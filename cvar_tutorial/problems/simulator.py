@@ -8,7 +8,7 @@ import joblib
 import numpy as np
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, Mask
 
 Shapes = dict[str, tuple[int, ...]]  #: of each result, for one sample
 
@@ -62,15 +62,25 @@ class Simulator:
             return [np.where(good, result.T, np.nan).T for result in results]
         j = int(good.argmin())
         cause = "NaN" if any(np.isnan(result[j]).any() for result in results) else "infinity"
-        advice = (
-            ""
-            if skip or "surrogate" in name
-            else " To leave such samples out, set on_failure='skip'."
-        )
-        raise ValueError(
+        message = (
             f"the result of {name} contains {cause} {_where(z, xi[j])}. "
-            f"It failed on {np.sum(~good):,} of these {len(xi):,} samples.{advice}"
+            f"It failed on {np.sum(~good):,} of these {len(xi):,} samples."
         )
+        if not skip and "surrogate" not in name:
+            if cause == "infinity":
+                message += " If this z is infeasible, start from a z0 that suits every sample."
+            message += " To leave such samples out, set on_failure='skip'."
+        error = NotFinite(message)
+        error.failed = ~good
+        error.infinite = cause == "infinity"
+        raise error
+
+
+class NotFinite(ValueError):
+    """A function gave NaN or infinity."""
+
+    failed: Mask  #: for which samples
+    infinite: bool  #: whether the first of them gave infinity, and not NaN
 
 
 class BadResult(ValueError):

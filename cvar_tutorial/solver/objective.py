@@ -1,142 +1,150 @@
-"""The objective of a fixed sample, computed from the few draws that can matter."""
+"""The objective of one working set, as the deterministic function that the inner solver sees."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from tqdm import tqdm
+from scipy import sparse
 
 from ..checks import Array
-from ..problems.base import Evaluation, Problem
-from ..problems.budget import Budget
-from ..problems.inner_product import Metric
-from ..risk import smooth_plus, threshold
-from .curvature import FULL
-from .draws import BLOCK, REPLICATES, Draws
+from ..risk import smooth_plus
+from .constants import (
+    CURVATURE_ROWS,
+    DENSE_CONTROLS,
+    EXAMPLES_PER_CONTROL,
+    LEAST_ROWS,
+    RANK_TOLERANCE,
+    REPLICATES,
+)
+from .inner.function import Derivatives, Planes, Point
+from .measure import RiskMeasure
+from .oracle import Oracle, Solved
 
 
-@dataclass
-class Point:
-    """The working set at one control."""
-
-    z: Array
+@dataclass(frozen=True)
+class PointData:
     losses: Array
-    value: float
-    slope: Array  #: partial derivatives of the value
-    scatter: Array  #: a row for each replicate; their mean square is the slope's sampling variance
-    moments: Array  #: of the samples' gradients, for `Curvature.fit`
-    solved: tuple[Array, Evaluation] | None  #: what a surrogate may learn from
+    solved: Solved | None
 
 
 @dataclass
-class Risk:
-    """mean_weight * mean + (1 - mean_weight) * CVaR of a sample, from its larger losses alone."""
-
-    beta: float
-    mean_weight: float
-    weights: Array  #: probabilities of the losses that will be passed
-
-    def threshold(self, losses: Array, eps: float) -> float:
-        return threshold(losses, self.weights, 1 - self.beta, eps)
-
-    def value(self, losses: Array, eps: float) -> float:
-        t = self.threshold(losses, eps)
-        return float((1 - self.mean_weight) * t + self.terms(losses, t, eps).sum())
-
-    def terms(self, losses: Array, t: float, eps: float) -> Array:
-        excess = smooth_plus(losses - t, eps) if eps else np.maximum(losses - t, 0)
-        mixed = (1 - self.mean_weight) * excess / (1 - self.beta) + self.mean_weight * losses
-        return self.weights * mixed
-
-    def shares(self, losses: Array, eps: float) -> tuple[Array, Array]:
-        """Each loss's share in the CVaR part, and in the movement of its threshold."""
-        excess = losses - self.threshold(losses, eps)
-        edge = self.weights * smooth_plus(excess, eps, 2)
-        tail = self.weights * smooth_plus(excess, eps, 1) * (1 - self.mean_weight) / (1 - self.beta)
-        return tail, edge / (edge.sum() or 1.0)
-
-    def smoothing_cost(self, losses: Array, eps: float) -> float:
-        """At the minimiser of the smoothed objective, the true one is at most this above its least.
-
-        An average with the smoothed shares is never above CVaR, and is least at that minimiser.
-        """
-        shares = self.shares(losses, eps)[0] + self.mean_weight * self.weights
-        centred = losses - losses.max()
-        return max(0.0, self.value(centred, 0) - float(shares @ centred))
-
-
-@dataclass
-class Work:
-    """Full solves on chosen rows of the sample, paid for and in batches of bounded size."""
-
-    problem: Problem
-    draws: Draws
-    budget: Budget
-    bar: tqdm
-    metric: Metric | None
+class Objective:
+    oracle: Oracle
+    measure: RiskMeasure
+    rows: Array  #: the working set
+    weights: Array  #: the probabilities of its rows
+    terms: Array  #: rows with the same number here share their tangent planes
+    eps: float  #: the width of the smoothing
+    reserve: int  #: solves that must be left over, to check the working set afterwards
+    first_failure: Exception | None = None  #: at a trial point, since this was last cleared
 
     @property
-    def left(self) -> int:
-        return self.budget.max_solves - self.budget.solves
+    def smoothed(self) -> RiskMeasure:
+        return replace(self.measure, eps=self.eps)
 
-    def pay(self, solves: int) -> None:
-        self.budget.spend(solves=solves)
-        self.bar.update(solves)
+    def at(self, z: Array) -> Point:
+        self.oracle.budget.require(solves=2 * len(self.rows) + self.reserve)
+        try:
+            with np.errstate(all="ignore"):
+                losses, solved = self.oracle.solve(z, self.rows)
+                self.oracle.require_finite(z, self.rows, losses)
+                point = self.point(z, losses, solved)
+                if not np.isfinite(np.square(point.smoothed)):
+                    raise OverflowError("the loss is too large for floating point")
+        except (ValueError, ArithmeticError) as error:
+            self.first_failure = self.first_failure or error
+            raise
+        return point
 
-    def batches(self, rows: Array) -> Iterator[Array]:
-        return self.draws.batches(self.problem, rows, len(self.problem.z0))
+    def point(self, z: Array, losses: Array, solved: Solved | None = None) -> Point:
+        """From losses that are known already."""
+        l1 = self.oracle.problem.l1
+        cost = l1.value(z) if l1 else 0.0
+        value = self.measure.value(losses, self.weights) + cost
+        smoothed = self.smoothed.value(losses, self.weights) + cost
+        spread = float(np.ptp(losses))
+        if spread <= RANK_TOLERANCE * abs(value):  # equal losses have no scale of their own
+            spread = abs(value) or self.eps
+        return Point(z, value, smoothed, spread, PointData(losses, solved))
 
-    def losses(self, z: Array, rows: Array) -> Array:
-        self.budget.require(solves=len(rows))
-        results = [np.empty(0)]
-        for xi in self.batches(rows):
-            self.pay(len(xi))
-            results.append(self.problem.losses(z, xi))
-        return np.concatenate(results)
+    def smoothing_cost(self, point: Point) -> float:
+        return self.measure.smoothing_cost(self.smoothed, point.data.losses, self.weights)
 
-    def solve(self, z: Array, rows: Array) -> tuple[Array, tuple[Array, Evaluation] | None]:
-        """Losses, and if the rows fit in one batch, a way to their gradients at little cost."""
-        if len(rows) * max(len(z), self.draws.dimension) > BLOCK:
-            return self.losses(z, rows), None
-        self.pay(len(rows))
-        xi = next(self.batches(rows))
-        full = self.problem.evaluate(z, xi, eager=True)
-        return full.losses, (xi, full)
-
-    def point(
-        self,
-        z: Array,
-        rows: Array,
-        losses: Array,
-        risk: Risk,
-        eps: float,
-        solved: tuple[Array, Evaluation] | None,
-    ) -> Point:
-        """Add up the gradients of the rows that have a share in the objective."""
-        tail, edge = risk.shares(losses, eps)
-        shares = tail + risk.mean_weight * risk.weights
+    def derivatives(self, point: Point) -> Derivatives:
+        """Only the rows that have a share in the objective need a gradient."""
+        losses, n = point.data.losses, len(point.z)
+        shares = self.smoothed.shares(losses, self.weights)
         active = shares > 0
-        self.pay(int(active.sum()))
-        batches = (self.problem.gradients(z, xi) for xi in self.batches(rows[active]))
-        member = self.draws.replicate(rows[active]) == np.arange(REPLICATES)[:, None]
-        factors = np.vstack([member * shares[active], edge[active]])
-        sums, moments, start, kept = np.zeros((len(factors), len(z))), np.zeros(1), 0, 1.0
-        for gradients in [solved[1].gradients(active)] if solved else batches:
-            here, start = factors[:, start : start + len(gradients)], start + len(gradients)
-            if (failed := np.isnan(gradients[:, 0])).any():
-                kept -= here[:-1, failed].sum()
-                here, gradients = here[:, ~failed], gradients[~failed]
-            sums += here @ gradients
-            if self.metric is None:
-                scaled = here[:-1].sum(axis=0)[:, None] * gradients
-                full = len(z) <= FULL
-                moments = moments + (
-                    scaled.T @ gradients if full else np.einsum("ji,ji->i", scaled, gradients)
-                )
-        sums = (sums @ self.metric.matrix if self.metric else sums) / max(kept, 1e-9)
-        # A replicate with more than its part of the tail pushes others out, at the threshold.
-        parts = sums[:-1] - np.outer(member @ tail[active], sums[-1])
-        scatter = (parts - parts.mean(axis=0)) * REPLICATES / (REPLICATES - 1) ** 0.5
-        return Point(
-            z, losses, risk.value(losses, eps), sums[:-1].sum(axis=0), scatter, moments, solved
+        t = self.smoothed.threshold(losses, self.weights)
+        at_threshold = self.weights * smooth_plus(losses - t, self.eps, 2)
+        at_threshold = at_threshold / (at_threshold.sum() or 1.0)
+        factors = np.vstack([self._replicates * shares, at_threshold])[:, active]
+
+        sums, squares, examples = np.zeros((len(factors), n)), np.zeros(n), []
+        most_examples = LEAST_ROWS + (EXAMPLES_PER_CONTROL * n if n <= DENSE_CONTROLS else 0)
+        stride = -(-np.count_nonzero(active) // most_examples)
+        for part, gradients in self.oracle.gradients(point.z, self.rows, active, point.data.solved):
+            sums += factors[:, part] @ gradients
+            weighted = np.sqrt(shares[active][part, None]) * gradients
+            squares += np.einsum("ji,ji->i", weighted, weighted)
+            examples.append(np.sqrt(stride) * weighted[::stride])
+        if not np.isfinite(squares).all():
+            raise OverflowError("the gradient is too large for floating point")
+
+        # A replicate with more than its part of the tail pushes other rows out, at the threshold.
+        tail_shares = self._replicates @ (shares - self.measure.mean_weight * self.weights)
+        parts = sums[:-1] - np.outer(tail_shares, sums[-1])
+        errors = (parts - parts.mean(axis=0)) * REPLICATES / np.sqrt(REPLICATES - 1)
+        if self.oracle.sample.exact:
+            errors = np.zeros((1, n))
+        return Derivatives(sums[:-1].sum(axis=0), errors, np.vstack(examples), squares)
+
+    def planes(self, point: Point) -> Planes:
+        """The objective is the least over t of (1 - m) t + sum_j w_j (k g(f_j - t) + m f_j).
+
+        Here m is the mean's weight and k = (1 - m) / (1 - beta). As g(x) is at least 0, at least
+        x and at least its own tangent, one gradient of f_j gives three planes below its term.
+        """
+        self.oracle.budget.require(solves=len(self.rows) + self.reserve)
+        measure, losses = self.measure, point.data.losses
+        t = measure.threshold(losses, self.weights)
+        zeros, ones = np.zeros(len(losses)), np.ones(len(losses))
+        slopes = np.array([zeros, ones, measure.slopes(losses, self.weights, t)])
+        excesses = np.array([zeros, losses - t, measure.excess(losses, t)])
+
+        count = self.terms.max() + 1
+        places = self.terms, np.arange(len(losses))
+        total = sparse.csc_array((self.weights, places), (count, len(losses)))  # over each term
+        factors = measure.excess_weight * slopes + measure.mean_weight
+        in_z = np.zeros((len(slopes), count, len(point.z)))
+        everything = np.ones(len(losses), dtype=bool)
+        batches = self.oracle.gradients(point.z, self.rows, everything, point.data.solved)
+        for part, gradients in batches:
+            for sums, factor in zip(in_z, factors, strict=True):
+                sums += total[:, part] @ (factor[part, None] * gradients)
+        in_t = -measure.excess_weight * slopes @ total.T
+        values = (measure.excess_weight * excesses + measure.mean_weight * losses) @ total.T
+        sizes = (measure.excess_weight + measure.mean_weight) * (total @ ones)
+        return Planes(
+            terms=np.tile(np.arange(count), len(slopes)),
+            values=values.ravel(),
+            slopes=np.column_stack([np.vstack(list(in_z)), in_t.ravel()]),
+            sizes=np.tile(sizes, len(slopes)),
+            t=t,
+            c=1 - measure.mean_weight,
         )
+
+    def rough_gradient(self, point: Point, z: Array) -> Array:
+        """The mean gradient of a few rows, spread evenly over the tail at `point`."""
+        order = np.argsort(-point.data.losses, kind="stable")
+        last = np.searchsorted(np.cumsum(self.weights[order])[:-1], self.measure.tail)
+        chosen = np.zeros(len(order), dtype=bool)
+        chosen[order[np.linspace(0, last, CURVATURE_ROWS).astype(int)]] = True
+        self.oracle.budget.require(solves=CURVATURE_ROWS + self.reserve)
+        with np.errstate(all="ignore"):
+            batches = self.oracle.gradients(z, self.rows, chosen)
+            return np.vstack([gradients for _, gradients in batches]).mean(axis=0)
+
+    @cached_property
+    def _replicates(self) -> Array:
+        return self.oracle.sample.replicates(self.rows)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..checks import Array
+from .migration import state_of_release_1_1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,12 @@ class Result:
     failures: int  #: evaluations left out under on_failure="skip"
     history: Progress
     _summary: str = field(repr=False)
-    _state: Any = field(repr=False)
+    _state: dict[str, Any] = field(repr=False)  #: the fields of state.State
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if not isinstance(stored["_state"], dict):
+            stored["_state"] = state_of_release_1_1(stored["_state"])
+        vars(self).update(stored)
 
     @property
     def converged(self) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..algorithms.run import left_out
-from .stages import Stages
+from .measure import RiskMeasure
+from .search import Candidate, Search
 
 ENDINGS = {
     "converged": "Converged.",
@@ -13,45 +14,63 @@ ENDINGS = {
     "interrupted": "Interrupted before convergence. Pass this result as resume= to go on.",
     "budget": "Not converged: the budget ran out. Pass this result as resume= to go on.",
     "memory": "Not converged: the sample has reached its limit of size.",
-    "stalled": "Not converged: the loss does not fall where its gradient says it will. Try "
-    "check_gradient, and make sure that the same z and xi always give the same loss.",
+    "stalled": "Not converged: the steps have stalled.",
     "unbounded": "Not converged: the objective is unbounded below. Is a constraint missing?",
 }
 
-
-def explain(status: str, stages: Stages, failures: int) -> str:
-    best, notes = stages.best, [ENDINGS[status]]
-    near_zero = "The objective is near zero, where tol cannot be met: give atol."
-    if status == "stalled" and abs(best.value) < 1e-9 * stages.largest:
-        notes = ["Not converged: no step gains any more.", near_zero]
-    elif status in ("budget", "memory") and best.size and not stages.trusted():
-        if not stages.large():
-            notes.append("The sample is still too small to be trusted.")
-        elif not best.effective:
-            notes.append("The worst losses are all equal, so a rarer, larger one may be missing.")
-        else:
-            notes.append(
-                "A few rare losses make up much of the tail, so the risk may be far higher."
-            )
-    elif status in ("budget", "memory") and best.interval[0] < 0 < best.interval[1] < np.inf:
-        notes.append(near_zero)
-    return " ".join(notes) + left_out(failures)
+NOTES = {
+    "contradiction": "The loss does not change as its gradient says it will. Try check_gradient, "
+    "and make sure that the same z and xi always give the same loss.",
+    "kinks": "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
+    "take that out and pass l1=(w, centre). Round off other kinks, or use cvxpy.",
+    "stuck at an edge": "Every step that would gain leads to controls at which the loss fails. "
+    "Describe the controls at which it works by bounds or constraints.",
+    "edge": "The loss fails at some controls, and the search kept to one side of their edge. "
+    "If you know that edge, give it as bounds or constraints.",
+    "failures depend on z": "The failures depend on z.",
+}
+NEAR_ZERO = "The objective is near zero, where tol cannot be met: give atol."
 
 
-def summarise(stages: Stages) -> str:
-    best, m, draws = stages.best, stages.mean_weight, stages.work.draws
-    name = "smoothed " * bool(stages.fixed_eps) + f"CVaR at level {stages.beta!r}"
-    name = f"{m:g} mean + {1 - m:g} {name}" if m else name
-    plain = abs(best.z).max() > 0.01
-    lines = [f"z = {np.array2string(best.z, precision=4, threshold=12, suppress_small=plain)}"]
-    if best.size:
-        trust = "95% interval {:.6g} to {:.6g}".format(*best.interval)
-        lines.append(f"{name}: {best.value:.6g} ({'exact' if stages.exact else trust})")
-    if np.isfinite(best.gap):
-        share = f" ({100 * best.gap / abs(best.value):.2g}%)" if best.value else ""
-        lines.append(f"The estimated gap to the least possible is {best.gap:.2g}{share}.")
+def explain(status: str, search: Search, failures: int) -> str:
+    sentences = [ENDINGS[status], *(NOTES[key] for key in NOTES if key in search.notes)]
+    if status in ("budget", "memory", "stalled") and search.best.sample:
+        if status != "stalled" and search.distrust():
+            sentences.append(search.distrust())
+        low, high = search.best.estimate.interval()
+        if low <= 0 <= high < np.inf and not search.tolerance.absolute:
+            sentences.append(NEAR_ZERO)
+    return " ".join(sentences) + left_out(failures)
+
+
+def summarise(search: Search, interval: tuple[float, float], gap: float) -> str:
+    best = search.best
+    is_ordinary = abs(best.z).max() > 0.01
+    z = np.array2string(best.z, precision=4, threshold=12, suppress_small=is_ordinary)
+    lines = [f"z = {z}"]
+    if best.sample:
+        lines.append(objective_line(best, search.measure, interval))
+    if np.isfinite(gap):
+        share = f" ({100 * gap / abs(best.value):.2g}%)" if best.value else ""
+        lines.append(f"The estimated gap to the least possible is {gap:.2g}{share}.")
     else:
         lines.append("How far this is from the least possible is not known.")
-    return "\n".join(
-        [*lines, f"{stages.work.budget.solves:,} solves, on {best.size:,} {draws.kind}."]
-    )
+    lines.append(cost_line(best, search.oracle.budget.solves))
+    return "\n".join(lines)
+
+
+def objective_line(found: Candidate, measure: RiskMeasure, interval: tuple[float, float]) -> str:
+    name = f"CVaR at level {measure.beta!r}"
+    if measure.eps:
+        name = f"smoothed {name}"
+    if measure.mean_weight:
+        name = f"{measure.mean_weight:g} mean + {1 - measure.mean_weight:g} {name}"
+    if found.sample and found.sample.exact:
+        return f"{name}: {found.value:.6g} (exact)"
+    return f"{name}: {found.value:.6g} (95% interval {interval[0]:.6g} to {interval[1]:.6g})"
+
+
+def cost_line(found: Candidate, solves: int) -> str:
+    if found.sample is None:
+        return f"{solves:,} solves, which was too few to measure z."
+    return f"{solves:,} solves, on {found.sample.size:,} {found.sample.kind}."

@@ -1,0 +1,205 @@
+"""`solve`: its options, its outer loop, and the record of a run."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..algorithms.logbook import Logbook
+from ..problems.base import Problem, checked
+from ..problems.budget import Budget
+from ..problems.inputs import Table
+from .challenge import challenge
+from .constants import BUDGET_PER_ROW, DEFAULT_BUDGET, FAILED_SHARE
+from .growth import first_sample, next_sample
+from .measure import RiskMeasure
+from .oracle import Oracle
+from .result import Progress, Result
+from .samples import Sample
+from .search import Search
+from .stage import Stage
+from .state import State, restore, save
+from .termination import Tolerance, judge, needs_challenge
+from .wording import explain, summarise
+
+
+def outer_loop(search: Search, sample: Sample) -> Iterator[Stage]:
+    """Retrospective approximation. Yields each stage when it has been judged."""
+    while True:
+        search.move_to(sample)  # measure the best control on the whole sample
+        stage = Stage(search)  # choose the working set and the smoothing
+        stage.minimise()  # take BFGS steps, and check them on the whole sample
+        if needs_challenge(stage.findings()):
+            challenge(stage)  # try steps that do not rely on the learned curvature
+        search.verdict = judge(stage.findings())
+        yield stage
+        if search.verdict.status != "running":
+            return
+        search.aim = stage.next_aim()
+        sample = next_sample(search)  # the same draws, and three times as many new ones
+
+
+def solve(
+    problem: Problem,
+    beta: float,
+    *,
+    tol: float = 1e-3,
+    atol: float = 0.0,
+    budget: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    eps: float | None = None,
+    mean_weight: float = 0.0,
+    callback: Callable[[Result], Any] | None = None,
+    resume: Result | None = None,
+    jobs: int = 1,
+) -> Result:
+    """Minimise the CVaR of a problem's loss at level beta.
+
+    Parameters
+    ----------
+    tol, atol
+        Stop when the estimated excess over the least CVaR is below tol |CVaR| + atol. With both
+        0, spend the budget.
+    budget
+        The most solves for this call: one per loss, per gradient and per greedy snapshot.
+        The default is a million, or 200 for each row of a table if that is more.
+    eps
+        By default the smoothing is chosen and shrunk for you. A number makes the smoothed CVaR
+        (4) with that width the objective.
+    mean_weight
+        m between 0 and 1 makes the objective m mean + (1 - m) CVaR.
+    callback
+        Called with the result so far after each stage. It may return True to stop.
+    resume
+        An earlier result for the same beta, eps and mean_weight. The run goes on from its control
+        and its sample, and measures again before it gives a verdict.
+    jobs
+        Workers for a CustomProblem's loss and gradient, through joblib; -1 uses all.
+
+    Returns
+    -------
+    Result
+        With a warning if it has not converged, also after Ctrl-C. If a function of the problem
+        raises an exception, the result so far is that exception's `result` attribute.
+    """
+    problem = checked(problem).for_run(checks.jobs(jobs))
+    measure = RiskMeasure.checked(beta, mean_weight, eps)
+    tolerance = Tolerance(checks.non_negative("tol", tol), checks.non_negative("atol", atol))
+    logbook = Logbook(checked_budget(budget, problem), progress)
+    seed = checks.integer("seed", seed, 0)
+    if callback is not None:
+        checks.function("callback", callback)
+
+    oracle, z, state = Oracle(problem, logbook), problem.z0, None
+    if resume is not None:
+        state = _state_of(resume, problem, measure)
+        logbook.continue_from(resume.history)
+        oracle.failures = resume.failures
+        z, seed = resume.z, state.seed
+    search = Search(oracle, measure, tolerance, seed, z)
+    result = _Run(search, state, callback).to_the_end()
+
+    spent_as_asked = result.status == "budget" and not (tol or atol) and np.isfinite(result.gap)
+    is_normal = result.status in ("converged", "stopped") or spent_as_asked
+    much_failed = search.best.failed_share() > FAILED_SHARE * measure.tail
+    if not is_normal or much_failed or "failures depend on z" in search.notes:
+        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def checked_budget(budget: int | None, problem: Problem) -> Budget:
+    if budget is None:
+        rows = len(problem.inputs.rows) if isinstance(problem.inputs, Table) else 0
+        budget = max(DEFAULT_BUDGET, BUDGET_PER_ROW * rows)
+    return Budget(checks.integer("budget", budget, 1))
+
+
+def _state_of(earlier: Result, problem: Problem, measure: RiskMeasure) -> State:
+    if not isinstance(earlier, Result):
+        raise ValueError(f"resume must be a result of solve, got {type(earlier).__name__}")
+    if earlier.z.shape != problem.z0.shape:
+        raise ValueError(
+            f"resume is the result of another problem: it has {len(earlier.z)} controls, and this "
+            f"one has {len(problem.z0)}"
+        )
+    return State.read(earlier._state, measure)
+
+
+class _Run:
+    """Follows the outer loop, and makes a result of it however it ends."""
+
+    def __init__(
+        self, search: Search, state: State | None, callback: Callable[[Result], Any] | None
+    ) -> None:
+        self.search = search
+        self.state = state
+        self.callback = callback
+        self.logbook = search.oracle.logbook
+        self.stage: Stage | None = None  # the latest that was judged
+
+    def to_the_end(self) -> Result:
+        return self.logbook.run(self._follow, lambda status, _: self._result(status), "result")
+
+    def _follow(self) -> str:
+        search = self.search
+        sample = restore(search, self.state) if self.state else first_sample(search)
+        for stage in outer_loop(search, sample):
+            self.stage = stage
+            self._record()
+            if self._callback_stops() and search.verdict.status == "running":
+                return "stopped"
+        return search.verdict.status
+
+    def _callback_stops(self) -> bool:
+        if self.callback is None:
+            return False
+        try:
+            answer = self.callback(self._result("running"))
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
+
+    def _interval(self) -> tuple[float, float]:
+        best, verdict = self.search.best, self.search.verdict
+        if best.sample is None:
+            return -np.inf, np.inf
+        return best.estimate.interval(0.0 if best.sample.exact else verdict.optimism)
+
+    def _record(self) -> None:
+        search, rows = self.search, self.logbook.rows
+        if rows and rows[-1]["solves"] == self.logbook.budget.solves:
+            rows.pop()
+        self.logbook.add(
+            z=search.best.z.copy(),
+            objective=search.best.value,
+            interval=self._interval(),
+            gap=search.verdict.gap,
+            threshold=search.best.estimate.threshold,
+            sample_size=search.best.sample.size if search.best.sample else 0,
+            working_size=len(self.stage.objective.rows) if self.stage else 0,
+            eps=self.stage.objective.eps if self.stage else search.measure.eps,
+        )
+
+    def _result(self, status: str) -> Result:
+        search, best, rows = self.search, self.search.best, self.logbook.rows
+        if not rows or rows[-1]["solves"] < self.logbook.budget.solves:
+            self._record()
+        interval, gap, failures = self._interval(), search.verdict.gap, search.oracle.failures
+        state = self.state if self.state and best.sample is None else save(search)
+        return Result(
+            z=best.z.copy(),
+            objective=best.value,
+            interval=interval,
+            gap=gap,
+            tolerance=search.tolerance.asked(best.value),
+            threshold=best.estimate.threshold,
+            status=status,
+            message=explain(status, search, failures),
+            failures=failures,
+            history=self.logbook.history(Progress),
+            _summary=summarise(search, interval, gap),
+            _state=dict(vars(state)),
+        )

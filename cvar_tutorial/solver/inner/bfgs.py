@@ -1,0 +1,90 @@
+"""Quasi-Newton steps on the smoothed function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problems.budget import Stop
+from ..constants import FIRST_GAIN, NORM_TEST_THETA
+from .curvature import Curvature, Hessian
+from .feasible_set import FeasibleSet
+from .function import Function, Point
+from .line_search import Iterate, line_search
+from .subproblem import QuadraticModel
+
+
+@dataclass(frozen=True)
+class Goal:
+    negligible: float  #: a gain below this is never worth a step
+    large: float  #: a gain above this always is; between the two, the norm test decides
+    lowest: float  #: a value below this shows that the function is unbounded
+
+
+@dataclass(frozen=True)
+class Descent:
+    end: Iterate
+    model: QuadraticModel  #: at the end, and cautious about the directions that were not tried
+    outcome: str  #: "settled", "unfinished", "stalled", "unbounded" or "budget"
+
+    def predicted_gain(self) -> float:
+        return self.model.step(self.end.derivatives.gradient).gain
+
+    def noise(self) -> float:
+        """What the model expects to lose because the gradient has an error."""
+        model, derivatives = self.model, self.end.derivatives
+        gradient = derivatives.gradient
+        if not derivatives.errors.any():
+            return 0.0
+        targets = [model.step(gradient + error).target for error in derivatives.errors]
+        gains = [model.gain_at(target, gradient) for target in targets]
+        return max(self.predicted_gain() - float(np.mean(gains)), 0.0)
+
+
+def bfgs(
+    function: Function,
+    feasible: FeasibleSet,
+    curvature: Curvature,
+    start: Point,
+    goal: Goal,
+    most_steps: int,
+) -> Descent:
+    """Step until the gain that the model promises is too small. The first step is always tried."""
+
+    def model_at(here: Iterate, cautious: bool = False) -> QuadraticModel:
+        first_gain = FIRST_GAIN * max(abs(here.point.value), here.point.spread)
+        hessian = curvature.hessian(here.derivatives.gradient, first_gain)
+        if cautious:
+            hessian = hessian.cautious()
+        return QuadraticModel(feasible, hessian, here.point.z, curvature.scales, goal.negligible)
+
+    here = Iterate(start, function.derivatives(start))
+    curvature.propose_preconditioners(start, here.derivatives)
+    outcome = "unfinished"
+    for count in range(most_steps):
+        model = model_at(here)
+        step = model.step(here.derivatives.gradient)
+        is_small = step.gain <= _too_small(goal, model.hessian, here)
+        if is_small and count > 0 and len(curvature.steps):
+            outcome = "settled"
+            break
+        try:
+            there = line_search(function, model, here, step.target, goal.lowest)
+        except Stop:
+            outcome = "budget"
+            break
+        if there is None:
+            outcome = "settled" if is_small else "stalled"
+            break
+        gradients = here.derivatives.gradient, there.derivatives.gradient
+        curvature.learn(there.point.z - here.point.z, *gradients)
+        here = there
+        if here.point.value < goal.lowest:
+            outcome = "unbounded"
+            break
+    return Descent(here, model_at(here, cautious=True), outcome)
+
+
+def _too_small(goal: Goal, hessian: Hessian, here: Iterate) -> float:
+    """The norm test (10), in the norm of B: a step is pointless if it is mostly error."""
+    noise = np.sum(hessian.whiten(here.derivatives.errors) ** 2, axis=1).mean() / 2
+    return max(goal.negligible, min(NORM_TEST_THETA**2 * noise, goal.large))

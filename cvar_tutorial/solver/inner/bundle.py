@@ -1,0 +1,88 @@
+"""A collection of tangent planes: a model that a convex function cannot fall below."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ...checks import Array
+from ..constants import ACTIVE_MULTIPLIER, SPARE_PLANES
+from .function import Planes, Point
+
+
+class Bundle:
+    """The planes are stored by their values at one point, the `centre`."""
+
+    def __init__(self, centre: Point, planes: Planes) -> None:
+        self.centre = centre
+        self.t = planes.t
+        self.c = planes.c
+        self.terms = planes.terms[:0]
+        self.values = planes.values[:0]
+        self.slopes = planes.slopes[:0]
+        self.sizes = planes.sizes[:0]
+        self.heights = np.empty(0)  # of each term at the centre
+        self.move_to(centre, planes)
+
+    @property
+    def errors(self) -> Array:
+        """How far each plane lies below its term at the centre."""
+        return np.maximum(self.heights[self.terms] - self.values, 0)
+
+    def move_to(self, centre: Point, planes: Planes) -> None:
+        self.values = self.values + self.slopes @ self._offset(centre.z, planes.t)
+        self.centre = centre
+        self.t = planes.t
+        self.heights = _highest(planes.terms, planes.values)
+        self.add(centre, planes)
+
+    def add(self, point: Point, planes: Planes) -> None:
+        """A plane replaces any earlier one of its term that has the same slopes."""
+        values = planes.values - planes.slopes @ self._offset(point.z, planes.t)
+        self.terms = np.concatenate([planes.terms, self.terms])
+        self.values = np.concatenate([values, self.values])
+        self.slopes = np.vstack([planes.slopes, self.slopes])
+        self.sizes = np.concatenate([planes.sizes, self.sizes])
+        mixture = np.random.default_rng(0).random(self.slopes.shape[1])
+        keys = self.terms + 1j * np.sum(self.slopes * mixture, axis=1)
+        self._keep(np.sort(np.unique(keys, return_index=True)[1]))
+
+    def excess(self) -> float:
+        """How far the planes rise above the function at the centre. If it is convex, this is 0."""
+        return float(np.maximum(_highest(self.terms, self.values) - self.heights, 0).sum())
+
+    def drop_planes_above(self, tolerance: float) -> None:
+        self._keep(self.values <= self.heights[self.terms] + tolerance * self.sizes)
+
+    def prune(self, multipliers: Array) -> None:
+        """Keep the planes that shaped the last step, and of the others the closest."""
+        needed = (multipliers > ACTIVE_MULTIPLIER) | (self.errors == 0)
+        order = np.argsort(np.where(needed, -1.0, -multipliers), kind="stable")
+        spare = SPARE_PLANES * (len(self.heights) + self.slopes.shape[1])
+        self._keep(np.sort(order[: np.count_nonzero(needed) + spare]))
+
+    def gain_at(self, z: Array, t: float | None = None) -> float:
+        """How far the model at z lies below the centre. By default, with the best t."""
+        at_z = self.slopes[:, :-1] @ (z - self.centre.z) - self.errors
+
+        def change(shift: float) -> float:
+            heights = _highest(self.terms, at_z + self.slopes[:, -1] * shift)
+            return self.c * shift + float(heights.sum())
+
+        if t is not None:
+            return -change(t - self.t)
+        reach = float(np.abs((at_z + self.errors) / self.sizes).max())
+        return -minimize_scalar(lambda x: change(reach * x), bounds=(-1, 1)).fun
+
+    def _offset(self, z: Array, t: float) -> Array:
+        return np.append(z - self.centre.z, t - self.t)
+
+    def _keep(self, which: Array) -> None:
+        self.terms = self.terms[which]
+        self.values = self.values[which]
+        self.slopes = self.slopes[which]
+        self.sizes = self.sizes[which]
+
+
+def _highest(terms: Array, values: Array) -> Array:
+    heights = np.full(terms.max() + 1, -np.inf)
+    np.maximum.at(heights, terms, values)
+    return heights

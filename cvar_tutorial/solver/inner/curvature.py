@@ -1,0 +1,128 @@
+"""The BFGS approximation B of the Hessian, built on the preconditioner that fits best."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...checks import Array
+from ...problems.inner_product import Metric
+from ..constants import (
+    DENSE_CONTROLS,
+    FLATTEST_SHARE,
+    MOST_PAIRS,
+    PAIRS_PER_CONTROL,
+    RANK_TOLERANCE,
+    RECENT_PAIRS,
+)
+from .function import Derivatives, Point
+from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening, column_scales
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """B = R' (rest I + U (values - rest) U') R, where R is the preconditioner.
+
+    The orthonormal columns of U span the remembered steps, and `rest` is the guess for all others.
+    """
+
+    preconditioner: Preconditioner
+    axes: Array
+    values: Array
+    rest: float
+    flattest: float  #: the least curvature along a recent step
+
+    def cautious(self) -> "Hessian":
+        """Takes untried directions to be as flat as the flattest that was tried."""
+        return replace(self, rest=min(self.rest, self.flattest))
+
+    def whiten(self, gradients: Array) -> Array:
+        """Gradients, one a row, in variables x for which B is the identity."""
+        return self._power(self.preconditioner.gradients(gradients), -0.5)
+
+    def unwhiten(self, x: Array) -> Array:
+        """From those variables to a step."""
+        return self.preconditioner.restore(self._power(x, -0.5))
+
+    def rise(self, step: Array) -> float:
+        """step' B step / 2."""
+        return float(np.sum(self._power(self.preconditioner.steps(step), 0.5) ** 2) / 2)
+
+    def _power(self, rows: Array, exponent: float) -> Array:
+        along = rows @ self.axes
+        result = (along * self.values**exponent) @ self.axes.T
+        if len(self.values) < len(self.axes):
+            result += (rows - along @ self.axes.T) * self.rest**exponent
+        return result
+
+
+class Curvature:
+    """What has been learned about the shape of the function. It is kept from stage to stage."""
+
+    def __init__(self, n: int, metric: Metric | None) -> None:
+        self.metric = metric
+        self.steps = np.empty((0, n))
+        self.changes = np.empty((0, n))  # of the gradient, over each step
+        self.squares = np.zeros(n)  # the largest mean squared gradient so far, for each control
+        self.latest_scales = np.zeros(n)  # the root of the latest one
+        self.measured = np.empty((0, n))  # the result of `measure_curvature`
+        self.candidates: list[Preconditioner] = []
+
+    @property
+    def scales(self) -> Array:
+        """How much a unit of each control changes the function."""
+        return column_scales(self.squares)
+
+    def learn(self, step: Array, before: Array, after: Array) -> None:
+        """From the gradients at the two ends of a step, unless they differ only by round-off."""
+        change = after - before
+        bend = step @ change
+        if bend <= RANK_TOLERANCE * np.abs(step) @ (np.abs(before) + np.abs(after)):
+            return
+        n = len(step)
+        most = min(PAIRS_PER_CONTROL * (n + 2), MOST_PAIRS) if n <= DENSE_CONTROLS else RECENT_PAIRS
+        self.steps = np.vstack([self.steps, step / np.sqrt(bend)])[-most:]
+        self.changes = np.vstack([self.changes, change / np.sqrt(bend)])[-most:]
+
+    def forget(self) -> None:
+        self.steps = self.steps[:0]
+        self.changes = self.changes[:0]
+
+    def propose_preconditioners(self, point: Point, derivatives: Derivatives) -> None:
+        """The first is used until there are steps to judge them by."""
+        self.squares = np.maximum(self.squares, derivatives.squares)
+        self.latest_scales = np.sqrt(derivatives.squares)
+        scales = self.scales / self.scales.max()
+        self.candidates = [Diagonal(scales), Diagonal(np.sqrt(scales)), Diagonal(scales**0)]
+        if self.metric:
+            self.candidates.insert(0, InnerProduct(self.metric))
+        if len(scales) <= DENSE_CONTROLS:
+            rows = np.vstack([derivatives.examples / np.sqrt(point.spread), self.measured])
+            self.candidates.append(Whitening(rows))
+
+    def hessian(self, gradient: Array, first_gain: float) -> Hessian:
+        """With no steps to learn from, B is scaled so that a step promises `first_gain`."""
+        if not len(self.steps):
+            first = self.candidates[0]
+            rest = float(np.sum(first.gradients(gradient) ** 2)) / (2 * first_gain) or 1.0
+            return Hessian(first, np.empty((len(gradient), 0)), np.empty(0), rest, rest)
+
+        best = min(self.candidates, key=self._misfit)
+        steps, changes = best.steps(self.steps), best.gradients(self.changes)
+        rest = float(np.linalg.norm(changes[-1]) / np.linalg.norm(steps[-1]))
+        flattest = float(1 / np.sum(steps[-RECENT_PAIRS:] ** 2, axis=1).max())
+        span = np.linalg.qr(np.vstack([steps, changes]).T)[0]
+        matrix = rest * np.eye(span.shape[1])
+        for step, change in zip(steps @ span, changes @ span, strict=True):
+            pushed = matrix @ step
+            if step @ pushed > 0:
+                matrix -= np.outer(pushed, pushed / (step @ pushed))
+            matrix += np.outer(change, change)  # the BFGS update, since step' change = 1
+        values, vectors = np.linalg.eigh(matrix)
+        values = np.maximum(values, FLATTEST_SHARE * max(values[-1], rest))
+        return Hessian(best, span @ vectors, values, rest, flattest)
+
+    def _misfit(self, preconditioner: Preconditioner) -> float:
+        """Under a perfect preconditioner each change is parallel to its step, and this is 0."""
+        steps = np.linalg.norm(preconditioner.steps(self.steps), axis=1)
+        changes = np.linalg.norm(preconditioner.gradients(self.changes), axis=1)
+        return float(np.log(steps * changes).mean())

@@ -1,0 +1,169 @@
+"""The proximal bundle method: step to the lowest nearby point of the tangent planes.
+
+A convex function lies above its tangent planes. So either they prove that little is left to gain,
+or they show where a gain may still be, and the function is evaluated there. "Nearby" is measured by
+how much a step changes the terms of the function, which no linear change of variables alters.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...checks import Array
+from ..constants import (
+    DENSE_CONTROLS,
+    GOOD_RATIO,
+    LONGEST_FACTOR,
+    PROOF_PRECISION,
+    PROOF_RADIUS,
+    RANK_TOLERANCE,
+    REACH_FACTOR,
+    SERIOUS_RATIO,
+    SNAP_SHARE,
+    USELESS_RISE,
+)
+from .bundle import Bundle
+from .curvature import Curvature
+from .feasible_set import FeasibleSet, Step
+from .function import TOO_FAR, Function, Point
+from .interior_point import Program, Solution, solve_program
+from .preconditioner import column_scales, principal_axes
+
+
+class CuttingPlanes:
+    """Keeps its planes while the function gains further terms."""
+
+    def __init__(self, feasible: FeasibleSet, curvature: Curvature) -> None:
+        self.feasible = feasible
+        self.curvature = curvature
+        self.reach = 0.0  # a step minimises the planes plus |step|^2 / (2 reach)
+        self.lower_bound = -np.inf  # on the function, if it is convex
+        self.contradictions = 0  # trial points whose planes showed that it is not
+        self.exhausted = False  # the planes allow no further gain
+        self.bundle: Bundle
+
+    @property
+    def best(self) -> Point:
+        return self.bundle.centre
+
+    def start_at(self, function: Function, start: Point) -> None:
+        if self.reach:
+            self.bundle.move_to(start, function.planes(start))
+        else:
+            self.bundle = Bundle(start, function.planes(start))
+            self.reach = start.spread
+
+    def trials(self, function: Function, tolerance: float) -> Iterator[Point | None]:
+        """Yields each trial point, or None where the function failed.
+
+        It ends when the planes allow no gain above `tolerance`.
+        """
+        while True:
+            self.bundle.drop_planes_above(tolerance)
+            step = self._next_step(tolerance)
+            self.exhausted = step is None
+            if step is None:
+                return
+            try:
+                trial = function.at(step.target)
+                self._learn(function, trial, step.gain, tolerance)
+            except TOO_FAR:
+                self.reach = min(self.reach, self._length(step.target)) / LONGEST_FACTOR
+                trial = None
+            yield trial
+
+    def _learn(self, function: Function, trial: Point, promised: float, tolerance: float) -> None:
+        gained = self.best.value - trial.value
+        if -gained > USELESS_RISE * max(promised, self.best.spread):
+            self.reach /= LONGEST_FACTOR
+            return
+        planes = function.planes(trial)
+        if gained >= SERIOUS_RATIO * promised:
+            self.bundle.move_to(trial, planes)
+        else:
+            self.bundle.add(trial, planes)
+        if self.bundle.excess() > tolerance:
+            self.contradictions += 1
+        if gained >= GOOD_RATIO * promised:
+            self.reach *= REACH_FACTOR
+        elif gained < -promised:
+            self.reach /= np.sqrt(REACH_FACTOR)
+
+    def _next_step(self, tolerance: float) -> Step | None:
+        """Reach further until the planes promise a gain that matters, or prove that none exists."""
+        self._basis = self._whitened_basis()
+        scale = max(abs(self.best.value), self.best.spread)
+        radius = min(PROOF_RADIUS * scale, tolerance / PROOF_PRECISION)
+        furthest = radius**2 / tolerance
+        self.reach = min(self.reach, furthest)
+        step = self._step(tolerance)
+        if step.gain > tolerance:
+            return step
+
+        most_gain = self._solve(furthest, tolerance).most_gain_within(radius)
+        if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
+            self.lower_bound = max(self.lower_bound, self.best.value - most_gain)
+        if most_gain <= tolerance:
+            return None
+        while step.gain <= tolerance / 2:
+            if self.reach >= furthest:
+                return None
+            self.reach *= LONGEST_FACTOR
+            step = self._step(tolerance)
+        return step
+
+    def _step(self, tolerance: float) -> Step:
+        bundle, feasible, z = self.bundle, self.feasible, self.best.z
+        distances = SNAP_SHARE * tolerance / (self.curvature.scales + feasible.weights)
+
+        def gain_at(target: Array, t: float | None = None) -> float:
+            return bundle.gain_at(target, t) + feasible.l1(z) - feasible.l1(target)
+
+        def solve() -> Step:
+            solution = self._solve(self.reach, tolerance)
+            bundle.prune(solution.multipliers[: len(bundle.terms)])
+            target = feasible.snapped(z + self._basis @ solution.x[:-1], distances)
+            return Step(target, gain_at(target, bundle.t + solution.x[-1]))
+
+        return feasible.best_step(z, solve, gain_at)
+
+    def _solve(self, reach: float, tolerance: float) -> Solution:
+        """The unknowns are the step, in the whitened basis, and the change of t."""
+        bundle = self.bundle
+        rows = np.column_stack([bundle.slopes[:, :-1] @ self._basis, bundle.slopes[:, -1]])
+        linear = np.append(np.zeros(self._basis.shape[1]), bundle.c)
+        program = Program(1 / reach, linear, rows, -bundle.errors, bundle.terms)
+        program = self.feasible.add_to(program, self.best.z, self._basis)
+        return solve_program(program, min(reach, max(self.best.spread, tolerance)), tolerance)
+
+    def _length(self, target: Array) -> float:
+        return float(np.linalg.norm(self._metric_rows() @ (target - self.best.z)))
+
+    def _metric_rows(self) -> Array:
+        """The length of a step is |rows @ step|: about the change that it makes in a term."""
+        bundle, spread = self.bundle, self.best.spread
+        gradients = bundle.slopes[:, :-1] / bundle.sizes[:, None]
+        nearness = gradients.any(axis=1) / (1 + bundle.errors / bundle.sizes / spread)
+        gradients = gradients * (nearness / (np.linalg.norm(nearness) or 1.0))[:, None]
+        return np.vstack([gradients[nearness > 0], np.sqrt(spread) * self.curvature.measured])
+
+    def _whitened_basis(self) -> Array:
+        """Columns of length 1 that span the steps which keep the equalities."""
+        feasible, z = self.feasible, self.best.z
+        rows = self._metric_rows()
+        squares = np.sum(rows**2, axis=0) + feasible.weights**2
+        scales = column_scales(np.where(squares > 0, squares, self.curvature.squares))
+        if len(z) <= DENSE_CONTROLS:
+            rows = np.vstack([rows, np.diag(feasible.weights) / np.sqrt(len(z))])
+            basis = np.diag(1 / scales)
+        else:  # only along the gradients, and with no entry leaving a bound or its centre
+            rows = np.vstack([rows, feasible.weights * np.sign(z - feasible.centre)])
+            directions = np.vstack([rows, feasible.equalities]) / scales * ~feasible.is_held(z)
+            lengths = np.linalg.norm(directions, axis=1)
+            directions = directions[lengths > 0] / lengths[lengths > 0, None]
+            _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
+            axes = axes[sizes > RANK_TOLERANCE] * ~feasible.is_held(z)
+            basis = (axes / scales).T
+        basis = feasible.along_equalities(basis)
+        sizes, axes = principal_axes(rows @ basis)
+        return basis @ axes.T / sizes

@@ -1,0 +1,138 @@
+"""The constraints and the L1 term: the parts of the problem that every step treats exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...checks import Array
+from ...problems.base import Problem
+from ...problems.constraints import half_space
+from ..constants import (
+    HALF_SPACES_PER_CONTROL,
+    MOST_HALF_SPACES,
+    PROJECTION_LENGTHS,
+    PROJECTION_ROUNDS,
+    PROJECTION_SHARE,
+    RANK_TOLERANCE,
+    ROUNDOFF,
+)
+from .interior_point import CONSTRAINT, Program
+
+
+@dataclass(frozen=True)
+class Step:
+    target: Array  #: a feasible control
+    gain: float  #: the most that the model allows any step to gain
+
+
+class FeasibleSet:
+    """Equalities, and inequalities rows @ z <= limits.
+
+    A set that is known only by its projection has no rows at first. Each point that the projection
+    moves reveals a half-space that contains the set, and these are collected.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        n, polyhedron = len(problem.z0), problem.polyhedron
+        self.lower = polyhedron.lower if polyhedron else np.full(n, -np.inf)
+        self.upper = polyhedron.upper if polyhedron else np.full(n, np.inf)
+        rows = sparse.csr_array(polyhedron.rows if polyhedron else (0, n))
+        limits = polyhedron.limits if polyhedron else np.empty(0)
+        count = polyhedron.equalities if polyhedron else 0
+        self.equalities = rows[:count].toarray()
+        self.levels = limits[:count]
+        self._rows = rows[count:]
+        self._limits = limits[count:]
+        self.half_spaces = np.empty((0, n + 1))  # rows (a, b) with a z <= b
+        self.weights = problem.l1.weights if problem.l1 else np.zeros(n)
+        self.centre = problem.l1.centre if problem.l1 else np.zeros(n)
+
+    def l1(self, z: Array) -> float:
+        return float(self.weights @ np.abs(z - self.centre))
+
+    def inequalities(self, z: Array) -> tuple[sparse.csr_array, Array]:
+        """The rows, and the room that z leaves in each."""
+        rows, limits = self._rows, self._limits
+        if len(self.half_spaces):
+            rows = sparse.vstack([rows, sparse.csr_array(self.half_spaces[:, :-1])], format="csr")
+            limits = np.concatenate([limits, self.half_spaces[:, -1]])
+        return rows, np.maximum(limits - rows @ z, 0)
+
+    def is_held(self, z: Array) -> Array:
+        """Which entries are at a bound, or at the kink of their L1 term."""
+        return (z <= self.lower) | (z >= self.upper) | ((z == self.centre) & (self.weights > 0))
+
+    def along_equalities(self, basis: Array) -> Array:
+        """Orthonormal combinations of the columns that span the steps which keep the equalities."""
+        if not len(self.equalities):
+            return basis
+        rows = self.equalities @ basis
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        _, sizes, axes = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1))
+        return basis @ axes[np.count_nonzero(sizes > RANK_TOLERANCE) :].T
+
+    def add_to(self, program: Program, z: Array, basis: Array) -> Program:
+        """The program with the inequalities and the L1 term, for the controls z + basis @ x."""
+        rows, room = self.inequalities(z)
+        rows = rows @ basis
+        lengths = np.linalg.norm(rows, axis=1)
+        felt = lengths > 0
+        rows = rows[felt] / lengths[felt, None]
+        program = program.with_rows(
+            rows, -room[felt] / lengths[felt], np.full(len(rows), CONSTRAINT)
+        )
+
+        charged = np.flatnonzero(self.weights)
+        slopes = self.weights[charged, None] * basis[charged]
+        costs = (self.weights * (z - self.centre))[charged]
+        offsets = np.concatenate([costs, -costs]) - np.tile(np.abs(costs), 2)
+        return program.with_rows(np.vstack([slopes, -slopes]), offsets, np.tile(charged, 2))
+
+    def snapped(self, z: Array, distances: Array) -> Array:
+        """Entries this close to a bound or to their centre are put exactly there."""
+        for place in (np.where(self.weights > 0, self.centre, np.inf), self.lower, self.upper):
+            z = np.where(np.abs(z - place) <= distances, place, z)
+        z = np.clip(z, self.lower, self.upper)
+        if len(self.equalities):  # the other entries make up for it
+            freedom = np.where(self.is_held(z), 0.0, distances)
+            missing = self.levels - self.equalities @ z
+            z = z + freedom * np.linalg.lstsq(self.equalities * freedom, missing, RANK_TOLERANCE)[0]
+        return np.clip(z, self.lower, self.upper)
+
+    def best_step(
+        self, z: Array, solve: Callable[[], Step], gain_at: Callable[[Array], float]
+    ) -> Step:
+        """Call `solve` until the half-spaces are enough to make its step nearly feasible.
+
+        The half-spaces contain the set, so the gain can only be overstated: it is safe to stop on.
+        """
+        best, best_gain = z, 0.0
+        for _ in range(PROJECTION_ROUNDS):
+            step = solve()
+            if self.problem.polyhedron or self.reveal(step.target) is step.target:
+                return step
+            for length in PROJECTION_LENGTHS:
+                nearest = self.reveal(z + length * (step.target - z))
+                gain = gain_at(nearest)
+                if gain > best_gain:
+                    best, best_gain = nearest, gain
+            if best_gain >= PROJECTION_SHARE * step.gain:
+                break
+        return Step(best, step.gain)
+
+    def reveal(self, z: Array) -> Array:
+        """The nearest feasible point, or z itself. Keeps the half-space that lies between them."""
+        nearest = self.problem.project(z)
+        if np.abs(z - nearest).max() <= ROUNDOFF * np.abs(z).max():
+            return z
+        self.add_half_space(half_space(z, nearest, self.problem.metric))
+        return nearest
+
+    def add_half_space(self, row: Array) -> None:
+        row = row / np.linalg.norm(row[:-1])
+        is_new = np.abs(self.half_spaces[:, :-1] - row[:-1]).max(axis=1) > RANK_TOLERANCE
+        most = min(HALF_SPACES_PER_CONTROL * len(row), MOST_HALF_SPACES)
+        self.half_spaces = np.vstack([self.half_spaces[is_new], row])[-most:]

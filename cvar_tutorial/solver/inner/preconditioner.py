@@ -1,0 +1,123 @@
+"""Norms |R step| in which the problem may look well conditioned.
+
+A linear change of variables changes the gradients and the curvature in a known way. So a norm that
+is built from them measures the same steps as long or short, whichever variables the user chose.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...checks import Array
+from ...problems.inner_product import Metric
+from ..constants import DIFFERENCE_STEP, NOISE_MARGIN, RANK_TOLERANCE
+from .function import TOO_FAR, Function, Point
+
+
+class Preconditioner(Protocol):
+    """Each method acts on a vector, or on each row of a matrix."""
+
+    def steps(self, steps: Array) -> Array:
+        """R step."""
+
+    def gradients(self, gradients: Array) -> Array:
+        """R^-T gradient."""
+
+    def restore(self, steps: Array) -> Array:
+        """R^-1 step."""
+
+
+class Diagonal:
+    def __init__(self, scales: Array) -> None:
+        self.scales = scales
+
+    def steps(self, steps: Array) -> Array:
+        return steps * self.scales
+
+    def gradients(self, gradients: Array) -> Array:
+        return gradients / self.scales
+
+    def restore(self, steps: Array) -> Array:
+        return steps / self.scales
+
+
+class InnerProduct:
+    """The problem's own norm."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric = metric
+
+    def steps(self, steps: Array) -> Array:
+        return (self.metric.root @ steps.T).T
+
+    def gradients(self, gradients: Array) -> Array:
+        return self.steps(self.metric.riesz(gradients))
+
+    def restore(self, steps: Array) -> Array:
+        return self.metric.riesz(steps @ self.metric.root)
+
+
+class Whitening:
+    """The norm |rows @ step|."""
+
+    def __init__(self, rows: Array) -> None:
+        scales = column_scales(np.sum(rows**2, axis=0))
+        sizes, axes = principal_axes(rows / scales)
+        self.root = sizes[:, None] * axes * scales
+        self.inverse = (axes / sizes[:, None] / scales).T
+
+    def steps(self, steps: Array) -> Array:
+        return steps @ self.root.T
+
+    def gradients(self, gradients: Array) -> Array:
+        return gradients @ self.inverse
+
+    def restore(self, steps: Array) -> Array:
+        return steps @ self.inverse.T
+
+
+def column_scales(squares: Array) -> Array:
+    """Square roots. A control that has had no effect so far gets a typical scale."""
+    felt = squares > 0
+    typical = np.median(squares[felt]) if felt.any() else 1.0
+    return np.sqrt(np.where(felt, squares, typical))
+
+
+def principal_axes(rows: Array) -> tuple[Array, Array]:
+    """Singular values and a full set of right singular vectors, one a row.
+
+    The rows say nothing about their null space, so it gets the smallest size that they do show.
+    """
+    count, n = rows.shape
+    if count > n:
+        rows = np.linalg.qr(rows, mode="r")
+    _, sizes, axes = np.linalg.svd(rows)
+    sizes = sizes[sizes > RANK_TOLERANCE * sizes.max(initial=0)]
+    smallest = sizes[-1] if len(sizes) else 1.0
+    return np.concatenate([sizes, np.full(n - len(sizes), smallest)]), axes
+
+
+def measure_curvature(function: Function, point: Point, scales: Array, upper: Array) -> Array:
+    """Rows whose summed outer product is a typical Hessian, by differences of rough gradients.
+
+    Where the terms of the function have nearly equal gradients, only this shows its shape.
+    """
+    z, n = point.z, len(point.z)
+    lengths = DIFFERENCE_STEP * np.maximum(np.abs(z), point.spread / scales)
+    lengths = np.where(z + lengths > upper, -lengths, lengths)
+    hessian = np.zeros((n, n))
+    try:
+        gradient = function.rough_gradient(point, z)
+        for i in range(n):
+            moved = z.copy()
+            moved[i] += lengths[i]
+            hessian[i] = (function.rough_gradient(point, moved) - gradient) / lengths[i]
+    except TOO_FAR:
+        return np.empty((0, n))
+
+    # A Hessian is symmetric, so what is not symmetric measures the error of the differences.
+    hessian = hessian / np.outer(scales, scales)
+    noise = np.linalg.norm(hessian - hessian.T, 2)
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    real = values > NOISE_MARGIN * noise + RANK_TOLERANCE**2 * np.abs(values).max()
+    return np.sqrt(values[real])[:, None] * vectors.T[real] * scales

@@ -1,0 +1,188 @@
+"""Sobol points, random draws and tables, behind one interface: distinct rows with weights.
+
+Equal draws are merged into one row, so a discrete input costs one solve for each outcome.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ..checks import Array
+from ..problems.base import Problem
+from ..problems.inputs import Independent, Table
+from .constants import (
+    BATCH_NUMBERS,
+    FIRST_SIZE,
+    KEPT_NUMBERS,
+    LONGEST_BLOCK,
+    REPLICATES,
+    SOBOL_INPUTS,
+)
+
+
+@dataclass(frozen=True)
+class Sample:
+    kind: str  #: in words
+    size: int  #: the number of draws, before equal ones were merged
+    weights: Array  #: the probability of each row
+    counts: sparse.csc_array | None  #: of each row in each replicate; None for a whole table
+    bounded: bool  #: whether the inputs are known to be
+    dimension: int
+    inputs: Callable[[Array], Array]  #: xi for some increasing row numbers
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def exact(self) -> bool:
+        """Whether this is the distribution itself."""
+        return self.counts is None
+
+    @property
+    def novelty(self) -> float:
+        """The chance that a further draw is a new row: Good and Turing's estimate."""
+        if self.exact:
+            return 0.0
+        drawn_once = np.count_nonzero(self.repeats() == 1)
+        return (drawn_once + 1) / (self.size + 1)
+
+    def repeats(self) -> Array:
+        return np.rint(self.weights * self.size)
+
+    def replicates(self, rows: Array) -> Array:
+        """The share of each row's weight that lies in each replicate, shape (REPLICATES, rows).
+
+        The replicates are consecutive stretches of the draws. Those of a table are all alike.
+        """
+        if self.counts is None:
+            return np.full((REPLICATES, len(rows)), 1 / REPLICATES)
+        counts = self.counts[:, rows].toarray()
+        return counts / counts.sum(axis=0)
+
+    def batches(self, rows: Array, width: int) -> Iterator[tuple[slice, Array]]:
+        """A part of `rows` and its inputs, few enough to allow `width` results for each."""
+        step = max(1, BATCH_NUMBERS // max(width, self.dimension))
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            yield part, self.inputs(rows[part])
+
+
+class Source:
+    """One endless sequence of draws. A larger sample begins with the rows of a smaller one."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem = problem
+        self.seed = seed
+        self.table = problem.inputs if isinstance(problem.inputs, Table) else None
+        self.dimension = problem.sample(np.random.default_rng(seed), 2).shape[1]
+        self._independent = problem.inputs if isinstance(problem.inputs, Independent) else None
+        self._sobol = None
+        if self._independent and self.dimension <= SOBOL_INPUTS:
+            from scipy.stats import qmc  # slow to load, and loaded already if it is needed
+
+            self._sobol = qmc.Sobol(self.dimension, seed=np.random.default_rng(seed))
+        self._blocks: list[_Block] = []
+        self._row_of_draw: list[Array] = []
+        self._keys = np.empty(0, dtype=np.uint64)  # of all rows, sorted
+        self._row_of_key = np.empty(0, dtype=int)
+
+    def whole_table(self) -> Sample:
+        table = self.table
+        assert table is not None
+        _, first, row_of = np.unique(_keys(table.rows), return_index=True, return_inverse=True)
+        weights = np.bincount(row_of, table.probabilities)
+
+        def inputs(rows: Array) -> Array:
+            return table.rows[first[rows]]
+
+        return Sample("scenarios", len(table.rows), weights, None, True, self.dimension, inputs)
+
+    def sample(self, size: int) -> Sample:
+        while not self._blocks or self._blocks[-1].stop < size:
+            self._add_block()
+        row_of_draw = np.concatenate(self._row_of_draw)[:size]
+        replicate = np.arange(size) * REPLICATES // size
+        counts = sparse.csc_array((np.ones(size, dtype=np.int32), (replicate, row_of_draw)))
+        weights = np.bincount(row_of_draw) / size
+        kind = "Sobol points" if self._sobol else "random draws"
+        bounded = bool(self.table or (self._independent and self._independent.bounded))
+        return Sample(kind, size, weights, counts, bounded, self.dimension, self._inputs)
+
+    def _add_block(self) -> None:
+        """Blocks double in length, whatever sizes are asked for, so the seed fixes every draw."""
+        start = self._blocks[-1].stop if self._blocks else 0
+        longest = min(LONGEST_BLOCK, 2 ** int(np.log2(max(BATCH_NUMBERS // self.dimension, 2))))
+        stop = start + min(max(start, FIRST_SIZE), longest)
+        xi = self._draw(start, stop)
+        keys, first, key_of_draw = np.unique(_keys(xi), return_index=True, return_inverse=True)
+
+        places = np.searchsorted(self._keys, keys)
+        known = places < len(self._keys)
+        known[known] = self._keys[places[known]] == keys[known]
+        new_draws = np.sort(first[~known])
+        first_row = len(self._keys)
+        rows = first_row + np.searchsorted(new_draws, first)
+        rows[known] = self._row_of_key[places[known]]
+
+        self._keys = np.insert(self._keys, places[~known], keys[~known])
+        self._row_of_key = np.insert(self._row_of_key, places[~known], rows[~known])
+        self._row_of_draw.append(rows[key_of_draw].astype(np.int32))
+        kept = xi[new_draws] if len(self._keys) * self.dimension <= KEPT_NUMBERS else None
+        self._blocks.append(_Block(start, stop, first_row, new_draws, xi[0].copy(), kept))
+
+    def _inputs(self, rows: Array) -> Array:
+        edges = np.searchsorted(rows, [block.first_row for block in self._blocks] + [np.inf])
+        parts = [np.empty((0, self.dimension))]
+        for block, (low, high) in zip(self._blocks, pairwise(edges), strict=True):
+            if low < high:
+                parts.append(self._rows_of(block)[rows[low:high] - block.first_row])
+        return np.vstack(parts)
+
+    def _rows_of(self, block: "_Block") -> Array:
+        if block.kept is not None:
+            return block.kept
+        xi = self._draw(block.start, block.stop)
+        if not np.allclose(xi[0], block.first_draw, atol=0):
+            raise ValueError(
+                "sample gave other draws from the same seed. It must take all its randomness from "
+                "the rng that it is given"
+            )
+        return xi[block.new_draws]
+
+    def _draw(self, start: int, stop: int) -> Array:
+        if not (self._sobol and self._independent):
+            return self.problem.sample(np.random.default_rng([self.seed, start]), stop - start)
+        if self._sobol.num_generated != start:
+            self._sobol.reset()
+            if start:
+                self._sobol.fast_forward(start)
+        half_spacing = 2.0**-31  # of the points' coordinates, so that none is 0
+        return self._independent.from_unit(self._sobol.random(stop - start) + half_spacing)
+
+
+@dataclass(frozen=True)
+class _Block:
+    start: int
+    stop: int
+    first_row: int
+    new_draws: Array  #: the places of the draws that no earlier draw equals
+    first_draw: Array
+    kept: Array | None  #: those draws, while there is room for them
+
+
+def _keys(xi: Array) -> Array:
+    """A 64-bit hash of each row. Two of 2^22 different rows share one with chance 2^-21."""
+    factors = np.random.default_rng(0).integers(2**64, size=xi.shape[1], dtype=np.uint64)
+    factors |= np.uint64(1)
+    keys = np.empty(len(xi), dtype=np.uint64)
+    step = max(1, LONGEST_BLOCK // xi.shape[1])
+    for start in range(0, len(xi), step):
+        bits = np.array(xi[start : start + step], dtype=float, order="C").view(np.uint64)
+        for _ in range(2):
+            bits ^= bits >> np.uint64(32)
+            bits *= factors
+        keys[start : start + step] = bits.sum(axis=1)
+    return keys

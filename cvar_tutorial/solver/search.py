@@ -1,0 +1,123 @@
+"""What a run carries from stage to stage: its sample, its best control, and its curvature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .constants import TABLE_PASSES
+from .estimate import UNKNOWN, Estimate, distrust, estimate, least_trusted_size
+from .inner.curvature import Curvature
+from .inner.feasible_set import FeasibleSet
+from .measure import RiskMeasure
+from .oracle import Oracle, Undefined
+from .samples import Sample, Source
+from .termination import Tolerance, Verdict
+from .working_set import Losses, Screen
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A control, measured on a whole sample."""
+
+    losses: Losses
+    estimate: Estimate = UNKNOWN
+    sample: Sample | None = None
+
+    @property
+    def z(self) -> Array:
+        return self.losses.z
+
+    @property
+    def value(self) -> float:
+        return self.estimate.value
+
+    def failed_share(self) -> float:
+        """The probability of the rows that were left out."""
+        return float(self.sample.weights @ self.losses.failed) if self.sample else 0.0
+
+
+class Search:
+    """`best` is valid at every moment, so a run can be stopped anywhere."""
+
+    def __init__(
+        self, oracle: Oracle, measure: RiskMeasure, tolerance: Tolerance, seed: int, z: Array
+    ) -> None:
+        self.oracle = oracle
+        self.measure = measure
+        self.tolerance = tolerance
+        self.source = Source(oracle.problem, seed)
+        self.screen = Screen(oracle, measure, least_trusted_size(measure), seed)
+        self.feasible = FeasibleSet(oracle.problem)
+        self.curvature = Curvature(len(z), oracle.metric)
+        self.best = Candidate(Losses.unknown(oracle.problem.project(z.copy()), 0))
+        self.starts: list[Candidate] = []  # of the first stage and of the latest
+        self.verdict = Verdict()  # on the latest stage
+        self.aim = np.inf  # the gap that the next stage should reach
+        self.earlier_drop = 0.0  # on the present sample, before the run was resumed
+        self.curvature_measured_at = oracle.budget.solves
+        self.notes: set[str] = set()  # keys of wording.NOTES
+
+    def can_afford_table(self) -> bool:
+        table = self.source.table
+        return table is not None and self.oracle.left >= TABLE_PASSES * len(table.rows)
+
+    def allowed_gap(self) -> float:
+        if not self.oracle.sample.exact:
+            return self.tolerance.asked(self.best.value)
+        sizes = np.maximum(np.abs(self.best.z), np.abs(self.starts[0].z))
+        scale = self.curvature.latest_scales @ (sizes if sizes.any() else sizes + 1)
+        return self.tolerance.on_table(self.best.value, float(scale))
+
+    def distrust(self) -> str:
+        sample = self.best.sample
+        assert sample is not None
+        if not sample.exact and self.can_afford_table():
+            return "The whole table has not been used yet."
+        tolerance = self.tolerance.asked(self.best.value)
+        return distrust(self.best.estimate, sample, self.measure, tolerance)
+
+    def candidate(self, losses: Losses) -> Candidate:
+        sample = self.oracle.sample
+        if losses.failed.all():
+            raise ValueError(
+                f"loss failed on all {len(sample):,} samples. Start from a z0 at which it works"
+            )
+        found = estimate(losses, sample, self.measure, self.feasible.l1(losses.z))
+        return Candidate(losses, found, sample)
+
+    def move_to(self, sample: Sample) -> None:
+        """Measure the best control on a new sample, and go back if the last one misled it."""
+        self.oracle.sample = sample
+        tail = self.screen.wide_tail()
+        try:
+            self.best = self.measured(self.best, tail)
+        except Undefined as error:
+            if not (error.infinite and self.starts):
+                raise
+            self.best = self.measured(self.starts[0], tail)  # it fitted only the smaller sample
+
+        rival = self._rival()
+        if rival is not None and rival.z is not self.best.z:
+            self.best = min(self.best, self.measured(rival, tail), key=lambda each: each.value)
+            if self.best.z is rival.z:
+                self.curvature.forget()
+        self.starts = [*self.starts[:1], self.best]
+
+    def _rival(self) -> Candidate | None:
+        """An earlier start that may be better. On a whole table, any doubt is worth a pass."""
+        if not self.starts:
+            return None
+        first, latest = self.starts[0], self.starts[-1]
+        if self.oracle.sample.exact and first.estimate.interval()[0] < self.best.value:
+            return first
+        return latest if latest.value + 2 * latest.estimate.error < self.best.value else None
+
+    def measured(self, earlier: Candidate, tail: float) -> Candidate:
+        """A larger sample begins with the rows of a smaller one, so their losses are reused."""
+        sample = self.oracle.sample
+        losses = Losses.unknown(earlier.z, len(sample))
+        if earlier.sample and earlier.sample.exact == sample.exact:
+            known = np.flatnonzero(earlier.losses.solved)
+            losses = losses.with_rows(known, earlier.losses.values[known])
+        return self.candidate(self.screen.complete(losses, tail))

@@ -1,0 +1,84 @@
+"""The stopping test: pure functions from what a stage found to the gap and the status."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .constants import (
+    DROP_SHARE,
+    FINEST_TOLERANCE,
+    MODEL_MARGIN,
+    TABLE_PRECISION,
+    ZERO_TOLERANCE,
+)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    relative: float
+    absolute: float
+
+    def asked(self, value: float) -> float:
+        return self.relative * abs(value) + self.absolute
+
+    def on_table(self, value: float, scale: float) -> float:
+        """`scale` is gradient times control: the size of the numbers that make up a loss."""
+        floor = max(FINEST_TOLERANCE * abs(value), ZERO_TOLERANCE * scale)
+        return max(self.asked(value) / TABLE_PRECISION, floor)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one stage found. The numbers are in the units of the objective."""
+
+    outcome: str  #: of the steps: "settled", "unfinished", "stalled", "unbounded" or "budget"
+    smoothing: float  #: lost by minimising the smoothed objective in place of CVaR
+    unfinished: float  #: what further steps on the working set could still gain
+    missed: float  #: how much the rows outside the working set add
+    noise: float  #: what the quadratic model expects to lose by fitting z to this sample
+    drop: float  #: how much this stage gained on the z that was fitted to the last sample
+    tolerance: float  #: the gap to reach
+    exact: bool  #: the sample is a whole table
+    trusted: bool  #: the sample is large enough, and its tail steady enough, to support a claim
+    challenged: bool  #: steps that do not rely on the learned curvature have been tried
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str = "running"
+    gap: float = np.inf  #: how far the objective at z may lie above the least possible
+    optimism: float = np.inf  #: how much better z may look on its own sample than it is
+
+
+def sampling_gap(found: Findings) -> float:
+    """The larger of two separate estimates of what is lost because the sample is finite."""
+    if found.exact:
+        return 0.0
+    return max(MODEL_MARGIN * found.noise, DROP_SHARE * found.drop)
+
+
+def gap(found: Findings) -> float:
+    return found.smoothing + found.unfinished + found.missed + sampling_gap(found)
+
+
+def needs_challenge(found: Findings) -> bool:
+    """Before every claim of convergence, and when a larger sample is not what is missing."""
+    if not found.trusted or found.outcome in ("budget", "unbounded"):
+        return False
+    return found.exact or found.outcome != "settled" or gap(found) <= found.tolerance
+
+
+def judge(found: Findings) -> Verdict:
+    """The verdict on a stage. "running" asks for a larger sample."""
+    if found.outcome == "unbounded":  # by chance, if the sample is small
+        return Verdict("unbounded" if found.trusted else "running")
+    optimism = 0.0 if found.exact else max(sampling_gap(found), found.drop)
+    if found.outcome == "budget":
+        status = "budget"
+    elif found.challenged and found.outcome == "stalled":
+        status = "stalled"
+    elif found.challenged and found.trusted and gap(found) <= found.tolerance:
+        status = "converged"
+    else:
+        status = "running"
+    return Verdict(status, gap(found), optimism)
