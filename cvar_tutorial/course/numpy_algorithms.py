@@ -20,6 +20,8 @@ MAX_SNAPSHOTS = 40  #: the paper's limit on the states that go into the POD
 TRAINING_SIZE = 100  #: the paper's limit on the training points of the greedy method
 MAX_BASIS = 40  #: with more functions, a reduced solve saves too little
 MIN_TAIL = 50  #: fewer tail samples often miss the rare large gradients, and understate the gap
+DIVERGENCE = 1e6  #: a gap of this many times the accuracy is far beyond the CVaR at the start
+STALL = 20  #: in 20 / step steps, a stable run shrinks its first error by the factor exp(-20)
 MANY_UNDECIDED = 0.08  #: above this share of the accepted draws, too many solves may be wasted
 FEW_UNDECIDED = 0.016  #: below this share, the basis is larger than it needs to be
 
@@ -88,10 +90,18 @@ def next_size(samples: Array, E: Array, theta: float) -> int:
 
 def estimated_gap(directions: Array, H: Array) -> float:
     """About how far the CVaR is above its minimum, if H is the mean Hessian over the tail."""
-    if np.count_nonzero(directions.any(axis=1)) < MIN_TAIL:
-        return np.inf
     signal, variance = signal_and_variance(directions, H)
     return (signal + variance / len(directions)) / 2
+
+
+def should_stop(directions: Array, H: Array, accuracy: float, step: float, steps: int) -> bool:
+    """Whether the run has converged, or shows that its step is too long."""
+    gap = estimated_gap(directions, H)
+    tail_samples = np.count_nonzero(directions.any(axis=1))
+    converged = gap < accuracy and tail_samples >= MIN_TAIL
+    diverged = gap > DIVERGENCE * accuracy
+    stalled = steps >= STALL / step
+    return bool(converged or diverged or stalled)
 
 
 def algorithm_1(
@@ -104,9 +114,9 @@ def algorithm_1(
     start: Array | None = None,
     H: Array | None = None,
     eps: float = EPS,
-    accuracy: float = 0.0,
+    accuracy: float | None = None,
 ) -> History:
-    """Adaptive sampling, until the budget is spent or the estimated gap is below `accuracy`."""
+    """Adaptive sampling, until the budget is spent or, given an `accuracy`, `should_stop` holds."""
     z = np.zeros(len(model.E)) if start is None else start
     H = model.E if H is None else H
     size = FIRST_SIZE
@@ -119,7 +129,7 @@ def algorithm_1(
         z = z - step * directions.mean(axis=0)
         solves += cost
         history.append((solves, z))
-        if estimated_gap(directions, H) < accuracy:
+        if accuracy and should_stop(directions, H, accuracy, step, len(history)):
             break
         size = next_size(directions, H, THETA)
     return history
@@ -205,7 +215,7 @@ def algorithm_2(
     start: Array | None = None,
     H: Array | None = None,
     eps: float = EPS,
-    accuracy: float = 0.0,
+    accuracy: float | None = None,
 ) -> History:
     """Adaptive importance sampling. The arguments are those of `algorithm_1`."""
     z = np.zeros(len(model.E)) if start is None else start
@@ -221,7 +231,9 @@ def algorithm_2(
         z = z - step * directions.mean(axis=0)
         solves += cost
         history.append((solves, z))
-        if solves >= budget or estimated_gap(directions, H) < accuracy:
+        if solves >= budget:
+            return history
+        if accuracy and should_stop(directions, H, accuracy, step, len(history)):
             return history
         size = next_size(directions, H, THETA)
 
@@ -238,5 +250,5 @@ def algorithm_2(
 
         rejected = pool if accepted.all() else pool[~accepted]
         training = rejected[:TRAINING_SIZE]
-        undecided = np.mean((approx - bound)[accepted] < cut)
+        undecided = float(np.mean((approx - bound)[accepted] < cut))
         tol = next_tolerance(tol, undecided)

@@ -49,7 +49,7 @@ def _assemble(block: list[list[float]], factors: Array) -> Array:
 
 
 def stiffness(kappa: Array) -> Array:
-    """The integrals of kappa times the derivatives of two hat functions; one kappa for each cell."""
+    """The integrals of kappa times the derivatives of two hat functions; one kappa a cell."""
     return _assemble([[1, -1], [-1, 1]], kappa * len(kappa))
 
 

@@ -9,12 +9,18 @@ from ...checks import Array
 from ...problems.custom import CustomProblem
 from ...risk import smooth_plus, threshold
 
-SPREAD = np.array([1.0, 0.5])
-FENCE = 1.2  #: the constrained depot must stay west of this line
+SPREAD = np.array([1.0, 0.5])  #: the means of the customer's two exponential coordinates
+UPPER_BOUND = 1.2  #: on the first coordinate of the constrained depot
 
 
-def depot_problem(fenced: bool = False) -> CustomProblem:
-    """Place a depot z in the plane. The loss is half the squared distance to a customer xi."""
+def depot_problem(constrained: bool = False, *, fenced: bool = False) -> CustomProblem:
+    """Place a depot z in the plane. The loss is half the squared distance to a customer xi.
+
+    `fenced` is the released name of `constrained`.
+    """
+
+    def project(z: Array) -> Array:
+        return np.minimum(z, [UPPER_BOUND, np.inf])
 
     def loss(z: Array, xi: Array) -> Array:
         return ((z[0] - xi[:, 0]) ** 2 + (z[1] - xi[:, 1]) ** 2) / 2
@@ -24,8 +30,8 @@ def depot_problem(fenced: bool = False) -> CustomProblem:
         gradient=lambda z, xi: z - xi,
         sample=lambda rng, size: rng.standard_exponential((size, 2)) * SPREAD,
         z0=[-2.0, 4.0],
-        project=(lambda z: np.minimum(z, [FENCE, np.inf])) if fenced else None,
-        surrogate=lambda z, xi: (loss(z, xi), np.zeros(len(xi))),  # a perfect one
+        project=project if constrained or fenced else None,
+        surrogate=lambda z, xi: (loss(z, xi), np.zeros(len(xi))),  # exact, with bound 0
     )
 
 
@@ -47,6 +53,7 @@ def _depot_lattice(size: int = 75025, shift: int = 46368) -> tuple[Array, Array]
 
 
 @cache
-def depot_optimum(beta: float, fenced: bool = False) -> Array:
-    bounds = [(None, FENCE if fenced else None), (None, None)]
+def depot_optimum(beta: float, constrained: bool = False, *, fenced: bool = False) -> Array:
+    """The control with the least smoothed CVaR, for the same arguments as `depot_problem`."""
+    bounds = [(None, UPPER_BOUND if constrained or fenced else None), (None, None)]
     return minimize(depot_cvar, SPREAD, (beta,), jac=True, bounds=bounds, tol=1e-9).x

@@ -6,10 +6,10 @@ from .dense_model import Model, mass, stiffness
 
 
 def fin(cells: int = 24) -> Model:
-    """Keep the far half of a fin at temperature 1 with three heaters, of unequal price.
+    """Keep the far half of a fin at temperature 1 with three heaters, of unequal cost.
 
-    Its root is held at 0 and it has a steady source. The conductivity of each half, and the rate
-    at which it loses heat to the air, are lognormal.
+    It has y = 0 at its root (Dirichlet), and a fixed source. The conductivity of each half, and
+    the rate at which it loses heat to the air, are lognormal.
     """
     halves = np.repeat(np.eye(2), cells // 2, axis=1)
     whole = mass(np.ones(cells))[1:, 1:]

@@ -6,7 +6,7 @@ from .dense_model import Model, mass, stiffness
 
 
 def rod(cells: int = 64) -> Model:
-    """Heat a rod of four random pieces, held at 0 at both ends, to temperature 1."""
+    """Heat a rod of four random pieces to temperature 1, with y = 0 at both ends (Dirichlet)."""
     pieces = np.repeat(np.eye(4), cells // 4, axis=1)
     E = mass(np.ones(cells))[1:-1, 1:-1]
     return Model(

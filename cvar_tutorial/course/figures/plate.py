@@ -26,7 +26,7 @@ BASIS_SIZE = Control("basis size", range(1, 13), 3)
 
 @cache
 def quadrature(kappa: str) -> Quadrature:
-    """A rule fine enough to draw with, on the verified stand-in."""
+    """A rule fine enough to draw with, on the verified interpolant."""
     return Quadrature(interpolant_for(heat_problem(kappa)), panels=40)
 
 
@@ -39,7 +39,8 @@ def reduced_model(kappa: str, size: int) -> ReducedModel:
 
 def curvatures(kappa: str, beta: float) -> Array:
     """The eigenvalues of the Hessian of J at the optimum, from differences of its gradient."""
-    rule, z = quadrature(kappa), tabulated(kappa, "optimum", 1e-4)["z"][LEVELS.index(beta)]
+    rule = quadrature(kappa)
+    z = tabulated(kappa, "optimum", 1e-4)["z"][LEVELS.index(beta)]
     h = 0.05 * rule.problem.norm(z)
     ahead, behind = ([rule.cvar(z + s * u, beta, 1e-4)[1] for u in np.eye(31)] for s in (h, -h))
     return np.sort(np.linalg.eigvals(np.subtract(ahead, behind) / (2 * h)).real)
@@ -58,9 +59,9 @@ def geometry() -> Figure:
     left.axvspan(0.5, 1, color=PALE, alpha=0.6)
     left.plot([0.25] * 3, [0.25, 0.5, 0.75], "*", color=INK, ms=14)
     left.plot([1, 1], [0, 1], color=ACCENT, lw=6, clip_on=False)
-    notes = [(0.25, 0.61, "heat sources", 0), (0.75, 0.5, "keep\nthis half\ncool", 0)]
-    notes += [(0.5, 0.95, "held at 0", 0), (0.5, 0.04, "held at 0", 0)]
-    notes += [(0.05, 0.3, "insulated", 90), (1.07, 0.5, "control: heat flux z", 90)]
+    notes = [(0.3, 0.6, "heat sources", 0), (0.75, 0.5, "keep\nthis half\ncool", 0)]
+    notes += [(0.5, 0.95, "Dirichlet: y = 0", 0), (0.5, 0.04, "Dirichlet: y = 0", 0)]
+    notes += [(0.05, 0.5, "Neumann: no heat flux", 90), (1.07, 0.5, "control: heat flux z", 90)]
     for x, y, text, angle in notes:
         left.text(x, y, text, ha="center", va="center", rotation=angle)
     mesh = heat_problem("kappa1").model.mesh
@@ -79,7 +80,7 @@ def geometry() -> Figure:
 )
 def temperature(xi1: float, xi2: float, cooling: float, kappa: str) -> Figure:
     """Maps of one plate's conductivity and of its temperature. Poor conduction traps the heat at
-    the sources, and cooling chills the right edge.
+    the sources, and cooling lowers the temperature at the right edge.
     """
     ticks = np.linspace(0, 1, 33)
     z = -cooling * np.sin(np.pi * ticks[1:-1])
@@ -121,23 +122,26 @@ def risk_aversion(beta: float, kappa: str) -> Figure:
     """The chance of exceeding each loss under no control, the best for the mean and the best
     for CVaR, beside those controls. For the second coefficient the curves cross.
     """
-    figure, (left, right) = panels(f"What risk aversion buys: {NAMES[kappa]}, β = {beta:g}")
-    rule, averse = quadrature(kappa), tabulated(kappa, "optimum", 1e-4)["z"][LEVELS.index(beta)]
-    controls = [("no control", 0 * averse, PALE, "-"), ("CVaR-optimal", averse, ACCENT, "-")]
-    for name, z, colour, style in [*controls, ("mean-optimal", _mean_optimum(kappa), INK, "--")]:
+    figure, (left, right) = panels(f"Three controls compared: {NAMES[kappa]}, β = {beta:g}")
+    rule = quadrature(kappa)
+    averse = tabulated(kappa, "optimum", 1e-4)["z"][LEVELS.index(beta)]
+    controls = [("no control", 0 * averse, PALE, "-"), ("risk-averse", averse, ACCENT, "-")]
+    for name, z, colour, style in [*controls, ("risk-neutral", _mean_optimum(kappa), INK, "--")]:
         losses = rule.losses(z)
         order = np.argsort(-losses)
         left.plot(losses[order], np.cumsum(rule.weights[order]), style, color=colour, label=name)
-        mean, risk = rule.weights @ losses, cvar(losses, beta, rule.weights)
+        mean = rule.weights @ losses
+        risk = cvar(losses, beta, rule.weights)
         label = f"{name}: mean {mean:.4g}, CVaR {risk:.4g}"
         right.plot(np.linspace(0, 1, 33), np.pad(z, 1), style, color=colour, label=label)
     left.axhline(1 - beta, color=GREY, ls=":", lw=1, label="1 − β")
     log_axes(left, "xy" if kappa == "kappa2" else "y")
     left.set(xlim=(3e-3, 30) if kappa == "kappa2" else (0.018, 0.0225), ylim=(3e-4, 1.3))
-    left.set(xlabel="loss", ylabel="probability of a larger loss")
+    left.set(xlabel="loss", ylabel="probability of a larger loss", title="the loss distributions")
     left.legend(loc="lower left")
     depth = 2.4 if kappa == "kappa2" else 0.3
     right.set(ylim=(-depth, depth / 2), xlabel="height x₂ on the right edge", ylabel="control z")
+    right.set_title("the controls")
     right.legend(loc="upper center")
     return figure
 
@@ -154,7 +158,8 @@ def pod_modes(snapshots: Array) -> Figure:
 
 @cache
 def _test_set(kappa: str) -> tuple[Array, Array]:
-    problem, xi = heat_problem(kappa), np.random.default_rng(0).random((250, 2))
+    problem = heat_problem(kappa)
+    xi = np.random.default_rng(0).random((250, 2))
     return xi, problem.losses(problem.z0, xi)
 
 
@@ -164,7 +169,8 @@ def reduced_basis(size: int, kappa: str) -> Figure:
     against the true error for 250 plates. Every point lies above the diagonal.
     """
     figure, (left, right) = panels(f"A greedy basis of size {size}: {NAMES[kappa]}, z = 0")
-    rom, (xi, losses) = reduced_model(kappa, size), _test_set(kappa)
+    rom = reduced_model(kappa, size)
+    xi, losses = _test_set(kappa)
     delta = rom.state_bound(tensor_grid(np.linspace(0, 1, 61) ** 2, 2)).reshape(61, 61)
     heat_map(left, delta, "bound Δ", cmap="magma", norm="log", vmin=1e-7, vmax=100)
     picks = [int(reduced_model(kappa, r + 1).state_bound(TRAINING).argmax()) for r in range(size)]
@@ -179,10 +185,10 @@ def reduced_basis(size: int, kappa: str) -> Figure:
     error = np.abs(losses - approx)
     right.plot(error, bound, ".", color=ACCENT, ms=4)
     right.plot([1e-13, 100], [1e-13, 100], color=GREY, lw=1)
-    right.text(1e-6, 1e-10, "no point may\nfall below the line", color=GREY)
+    right.text(1e-6, 1e-10, "below the line,\nthe bound would fail", color=GREY)
     log_axes(right)
     right.set(
         xlim=(1e-13, 100), ylim=(1e-13, 100), xlabel="true error of the loss", ylabel="bound e"
     )
-    right.set_title(f"250 fresh ξ: median bound / error = {np.median(bound / error):.0f}")
+    right.set_title(f"250 new ξ: median bound / error = {np.median(bound / error):.0f}")
     return figure

@@ -13,8 +13,8 @@ from ..examples.dense_model import Model, stiffness
 from ..examples.rod import rod
 from ..examples.validation import ValidationSample
 from ..widgets.explorer import Control, explorer
-from .tails import POINTER
 
+POINTER = dict(arrowstyle="->", color=GREY)
 ROD = rod()
 NODES = np.linspace(0, 1, 65)
 HEATING = np.full(63, 4.0)  #: the control at which the chapters build their reduced models
@@ -31,25 +31,30 @@ def _temperature(kappa: Array) -> Array:
     second=Control("κ of the second piece", (0.1, 0.2, 0.5, 1.0), 1.0),
 )
 def hats(cells: int, second: float) -> Figure:
-    """The rod's temperature as a sum of scaled hat functions, a broken line that touches the exact
-    curve at the nodes, beside its matrix, which has three diagonals.
+    """The rod's temperature as a sum of scaled hat functions, a piecewise linear curve that meets
+    the exact one at the nodes, beside its matrix, which has three diagonals.
     """
     figure, (left, right) = panels(f"The rod with z = 4 and κ = 1, {second:g}, 1, 1: {cells} cells")
     pieces = np.array([1, second, 1, 1])
-    x, y = np.linspace(0, 1, cells + 1), _temperature(np.repeat(pieces, cells // 4))
+    x = np.linspace(0, 1, cells + 1)
+    y = _temperature(np.repeat(pieces, cells // 4))
     left.axvspan(0.25, 0.5, color=PALE, alpha=0.3, lw=0)
     left.plot(x, np.diag(y)[:, 1:-1], color=GREY, lw=0.8)
     left.plot(NODES, _temperature(np.repeat(pieces, 16)), ":", color=INK, label="exact")
-    left.plot(x, y, "o-", color=ACCENT, ms=4, label="the sum of the grey hats")
+    left.plot(x, y, "o-", color=ACCENT, ms=4, label="sum of the grey hat functions")
     left.set(xlim=(0, 1), ylim=(0, 1.3), xlabel="position x", ylabel="temperature y")
+    left.set_title("the finite element solution")
     left.legend(loc="upper right")
     A = stiffness(np.repeat(pieces, cells // 4))[1:-1, 1:-1]
     edges = (0.5, cells - 0.5, cells - 0.5, 0.5)
     right.imshow(A, cmap="PuOr", vmin=-5 * cells, vmax=5 * cells, extent=edges)
-    for (i, j), value in np.ndenumerate(A if cells <= 8 else np.empty((0, 0))):
-        right.text(j + 1, i + 1, f"{value:g}", ha="center", va="center", fontsize=9)
+    if cells <= 8:  # a larger matrix has no room for its numbers
+        for (i, j), value in np.ndenumerate(A):
+            colour = "white" if abs(value) > 3 * cells else INK
+            right.text(j + 1, i + 1, f"{value:g}", ha="center", va="center", color=colour)
     ticks = range(1, cells, max(1, cells // 8))
-    right.set(xticks=ticks, yticks=ticks, xlabel="node j", ylabel="node i", title="the matrix A")
+    right.set(xticks=ticks, yticks=ticks, xlabel="node j", ylabel="node i")
+    right.set_title("the stiffness matrix A")
     return figure
 
 
@@ -57,7 +62,7 @@ def modes(snapshots: Array) -> Figure:
     """Temperatures of random rods, their first three modes, and the singular values, which fall
     steadily and then drop to round-off after the seventh.
     """
-    figure, axes = panels(f"{len(snapshots)} snapshots of the rod, and what they are made of", 3)
+    figure, axes = panels(f"{len(snapshots)} snapshots of the rod at z = 4, and their POD", 3)
     shapes, sizes, _ = np.linalg.svd(snapshots.T, full_matrices=False)
     axes[0].plot(NODES, np.pad(snapshots, ((0, 0), (1, 1))).T, color=GREY, lw=0.6)
     axes[0].set(xlabel="position x", ylabel="temperature y", title="the snapshots")
@@ -75,44 +80,57 @@ def modes(snapshots: Array) -> Figure:
 
 
 def residuals() -> Figure:
-    """A smooth residual and a wiggly one of the same size, beside the errors that they cause. The
-    wiggly one's error is almost invisible.
+    """A smooth residual and an oscillating one of equal size, beside the errors that they cause.
+    The oscillating one's error is almost invisible.
     """
-    figure, (left, right) = panels("Step 1: two residuals of the same length, in a rod with κ = 1")
+    figure, (left, right) = panels(
+        "Step 1: two residuals with the same Euclidean norm, in a rod with κ = 1"
+    )
     K = ROD.terms.sum(axis=0)
-    for waves, colour, name, where in [(1, ACCENT, "smooth", 0.112), (9, INK, "wiggly", 0.008)]:
+    for waves, colour, name, where in [
+        (1, ACCENT, "smooth", 0.112),
+        (9, INK, "oscillating", 0.008),
+    ]:
         q = np.sin(waves * np.pi * NODES[1:-1]) / 64
         error = np.linalg.solve(K, q)
         left.plot(NODES, np.pad(64 * q, 1), color=colour)
         right.plot(NODES, np.pad(error, 1), color=colour)
         note = f"{name}: dual norm {np.sqrt(q @ error):.3f}"
         right.text(0.5, where, note, color=colour, ha="center")
-    left.set(xlabel="position x", ylabel="q / cell length", title="heat that is unaccounted for")
-    right.set(xlabel="position x", ylabel="error δ", ylim=(-0.01, 0.13), title="what it does")
+    left.set(xlabel="position x", ylabel="q / cell length", title="the residuals")
+    right.set(
+        xlabel="position x",
+        ylabel="error δ",
+        ylim=(-0.01, 0.13),
+        title="the errors that they cause",
+    )
     return figure
 
 
-def pinned_shapes() -> Figure:
-    """Three shapes that are zero at both ends and equally steep on average. The half sine wave is
-    the largest of them, with norm one over pi.
+def poincare_inequality() -> Figure:
+    """Three functions that are zero at both ends and have the same energy norm. The half sine wave
+    is the largest of them, with norm one over pi.
     """
-    figure, axes = panels("Step 2: three errors with zero ends and ‖δ′‖ = 1", columns=3)
-    x, K = NODES[1:-1], ROD.terms.sum(axis=0)
-    shapes = {"three half waves": np.sin(3 * np.pi * x), "a tent": np.minimum(x, 1 - x)}
-    for ax, (name, shape) in zip(
-        axes, (shapes | {"sin πx": np.sin(np.pi * x)}).items(), strict=True
-    ):
+    figure, axes = panels("Step 2: three errors with zero ends and energy norm 1", columns=3)
+    x = NODES[1:-1]
+    K = ROD.terms.sum(axis=0)
+    shapes = {
+        "sin 3πx": np.sin(3 * np.pi * x),
+        "a triangle": np.minimum(x, 1 - x),
+        "sin πx": np.sin(np.pi * x),
+    }
+    for ax, (name, shape) in zip(axes, shapes.items(), strict=True):
         shape = shape / np.sqrt(shape @ K @ shape)
         ax.fill_between(NODES, np.pad(shape, 1), color=PALE)
         ax.plot(NODES, np.pad(shape, 1), color=ACCENT)
         ax.set(ylim=(-0.2, 0.6), xlabel="position x")
         ax.set_title(f"{name}: ‖δ‖ = {np.sqrt(shape @ ROD.E @ shape):.3f}")
     axes[0].set_ylabel("error δ")
-    axes[2].text(0.5, 0.5, "1/π: nothing beats this", ha="center")
+    axes[2].text(0.5, 0.5, "1/π, the largest possible", ha="center")
     return figure
 
 
-def ball() -> Figure:
+def loss_bound() -> Figure:
     """The target, the reduced state, and a ball of radius Delta around it that holds the true
     state. The loss is largest at the point of the ball that lies straight away from the target.
     """
@@ -123,16 +141,19 @@ def ball() -> Figure:
     ax.plot([0, 3, 3], [0, 0, 1], "-", color=INK, lw=1)
     ax.plot([0, 3], [0, 0], "o", color=INK)
     ax.plot([2, 4], [0, 0], "o", color=ACCENT)
-    notes = [(0, -0.25, "target"), (3.05, -0.25, "reduced state"), (3.15, 0.5, "Δ")]
+    notes = [(0, -0.25, "target τ"), (3.05, -0.25, "reduced state"), (3.15, 0.5, "Δ")]
     for x, y, text in [*notes, (1, 1.1, "dotted: equal loss")]:
         ax.text(x, y, text, ha="center")
-    ax.annotate("the largest loss", (4, 0), (4.3, 0.6), color=ACCENT, arrowprops=POINTER)
-    ax.annotate("the smallest", (2, 0), (0.6, -0.8), color=ACCENT, arrowprops=POINTER)
+    ax.annotate("largest loss", (4, 0), (4.3, 0.6), color=ACCENT, arrowprops=POINTER)
+    ax.annotate("smallest loss", (2, 0), (0.6, -0.8), color=ACCENT, arrowprops=POINTER)
     ax.set(xlim=(-0.8, 5.8), ylim=(-1.3, 1.4), aspect=1)
     ax.set_axis_off()
     return figure
 
 
+RACE_UNKNOWNS = (
+    500_000  #: of all the validation draws together: this fixes the time to score a step
+)
 Algorithm = Callable[
     [Model, float, float, int, np.random.Generator], numpy_algorithms.History | None
 ]
@@ -142,10 +163,10 @@ def race(
     model: Model, beta: float, step: float, budget: int, first: Algorithm, second: Algorithm
 ) -> Figure:
     """Five runs each of Algorithms 1 and 2: how far their CVaR is above the least, against the
-    solves spent. An algorithm that is not written yet is replaced by the course's own.
+    solves spent. An algorithm that returns nothing is replaced by the course's own.
     """
     figure, axes = panels(f"Five runs of each: β = {beta:g}, step {step:g}")
-    judge = ValidationSample(model, beta, size=500_000 // len(model.b))
+    validation = ValidationSample(model, beta, size=RACE_UNKNOWNS // len(model.b))
     entries = [
         ("plain", first, numpy_algorithms.algorithm_1),
         ("importance", second, numpy_algorithms.algorithm_2),
@@ -156,7 +177,7 @@ def race(
             written = theirs(model, beta, step, budget, np.random.default_rng(seed))
             history = written or ours(model, beta, step, budget, np.random.default_rng(seed))
             solves, controls = zip(*(row for row in history if row[0] <= budget), strict=True)
-            excess = np.maximum([judge.excess(z) for z in controls], 1e-3)
+            excess = np.maximum([validation.excess(z) for z in controls], 1e-3)
             ax.plot(solves, excess, color=COLOURS[method], lw=1.2, alpha=0.8)
             ax.plot(solves[-1], excess[-1], "o", color=COLOURS[method], ms=5)
             finals.append(excess[-1])
@@ -164,5 +185,5 @@ def race(
         log_axes(ax)
         ax.set(xlim=(10, 1.3 * budget), ylim=(8e-4, 1.5), xlabel="solves")
         ax.set_title(f"{whose} {NAMES[method]} ends {min(finals):.1%} to {max(finals):.1%} above")
-    axes[0].set_ylabel("CVaR / the least CVaR − 1")
+    axes[0].set_ylabel("relative excess of CVaR")
     return figure
