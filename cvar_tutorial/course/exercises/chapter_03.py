@@ -9,7 +9,7 @@ _MASS = (4 * np.eye(3) + np.eye(3, k=1) + np.eye(3, k=-1)) / 24
 
 
 def _stiffness(lengths: Array, kappa: Array) -> Array:
-    rises = np.diff(np.eye(len(lengths) + 1), axis=0)[:, 1:-1]  # of each hat, across each cell
+    rises = np.diff(np.eye(len(lengths) + 1), axis=0)[:, 1:-1]  # of each hat function, on each cell
     return rises.T * (kappa / lengths) @ rises
 
 
@@ -17,14 +17,20 @@ def _taylor_test(adjoint_gradient: Answer) -> None:
     rng = np.random.default_rng(0)
     A, B = 3 * np.eye(5) + rng.standard_normal((5, 5)), rng.standard_normal((5, 3))
     z, v = rng.standard_normal((2, 3))
-    rate = numbers(adjoint_gradient(A, B, z), (3,)) @ v
-    here, *moved = (np.sum(np.linalg.solve(A, B @ (z + h * v)) ** 4) / 4 for h in (0, 1e-4, 1e-5))
-    fall = abs(moved[0] - here - 1e-4 * rate) / abs(moved[1] - here - 1e-5 * rate)
-    require(
-        fall > 70,
-        f"The Taylor test's remainder falls {fall:.0f}-fold, not 100-fold. The adjoint's load is "
-        "the derivative of the loss in y, and its matrix is the transpose of A.",
-    )
+    found = numbers(adjoint_gradient(A, B, z), (3,))
+
+    def remainder(h: float) -> float:
+        before, after = (np.sum(np.linalg.solve(A, B @ x) ** 4) / 4 for x in (z, z + h * v))
+        return abs(after - before - h * found @ v)
+
+    if np.allclose(found, _adjoint(A, B, z, A, 3)):
+        advice = "The adjoint's matrix is the transpose of A."
+    else:
+        advice = (
+            "The adjoint's load is the derivative of the loss in y. Multiply the adjoint by Bᵀ."
+        )
+    fall = remainder(1e-4) / remainder(1e-5)
+    require(fall > 70, f"The Taylor test's remainder falls {fall:.0f}-fold, not 100-fold. {advice}")
 
 
 def _adjoint(A: Array, B: Array, z: Array, matrix: Array, power: int) -> Array:
@@ -35,7 +41,7 @@ EXERCISES = {
     "3.1": Exercise(
         lambda gradient, direction, mass: gradient @ mass @ direction,
         [(np.array([1.0, 2, -1]), np.array([0.5, 1, 3]), _MASS)],
-        "The slope is the L² inner product of the gradient and the direction.",
+        "The rate of change is the L² inner product of the gradient and the direction.",
         {
             "That is the Euclidean product; in L² the mass matrix goes between.": lambda g, d, _: (
                 g @ d
@@ -51,22 +57,22 @@ EXERCISES = {
     "3.3": Exercise(
         lambda x, kappa: _stiffness(np.diff(x), kappa),
         [(np.array([0, 0.1, 0.3, 0.6, 1]), np.array([1.0, 2, 0.5, 3]))],
-        "A hat's slope on a cell is ±1 / length, and the integral brings one length back.",
+        "On a cell, a hat function has the derivative ±1 / length. Integrate over that length.",
         {
-            "The two end nodes are held at 0: leave out their rows and columns.": (
+            "The end nodes have Dirichlet conditions: leave out their rows and columns.": (
                 lambda x, kappa: np.diff(np.eye(5)) * (kappa / np.diff(x)) @ np.diff(np.eye(5)).T
             ),
             "The cells differ in length: each block has its own.": (
                 lambda x, kappa: _stiffness(np.full(len(kappa), 1 / len(kappa)), kappa)
             ),
-            "Two slopes give 1 / length², but integrating over the cell cancels one.": (
+            "Two derivatives give 1 / length², but integrating over the cell cancels one.": (
                 lambda x, kappa: _stiffness(np.diff(x) ** 2, kappa)
             ),
         },
     ),
     "3.4": Behaviour(
         _taylor_test,
-        "Solve for y, then for the adjoint, and bring it back to the controls with B.T.",
+        "Solve for y, then for the adjoint, and multiply the adjoint by B.T.",
         {
             "transpose of A": lambda A, B, z: _adjoint(A, B, z, A, 3),
             "derivative of the loss in y": lambda A, B, z: _adjoint(A, B, z, A.T, 1),

@@ -13,52 +13,69 @@ from .checking import Exercise
 _ROWS = np.random.default_rng(0).standard_normal((6, 2)) + 1
 
 
-def _next_size(terms: Array, allowed: float, ddof: int = 1) -> float:
-    return max(len(terms), np.ceil(terms.var(axis=0, ddof=ddof).sum() / allowed))
+def _next_size(samples: Array, allowed: float, ddof: int = 1) -> float:
+    return max(len(samples), np.ceil(samples.var(axis=0, ddof=ddof).sum() / allowed))
 
 
 def _algorithm_1(problem: Problem, beta: float, iterations: int, fault: str = "") -> Array:
-    z, size, rng = problem.z0, 10, np.random.default_rng(0)
+    """The answer to 4.2, or that answer with one of the mistakes in `_FAULTS`."""
+    step, theta, eps = 0.2, 0.5, 1e-4
+    rng = np.random.default_rng(0)
+    z = problem.z0
+    size = 10
     for _ in range(iterations):
         xi = problem.sample(rng, size)
         losses = problem.losses(z, xi)
-        t = threshold(losses, np.full(size, 1 / size), 1 - beta, 1e-4)
-        terms = smooth_plus(losses - t, 1e-4, 1)[:, None] * problem.gradients(z, xi) / (1 - beta)
-        free = z - 0.2 * terms.mean(axis=0)
-        z, previous = free if fault == "no fence" else problem.project(free), z
-        moved = (free if fault == "raw signal" else z) - previous
-        variance = terms.var(axis=0, ddof=int(fault != "ddof")).sum()
+        t = threshold(losses, np.full(size, 1 / size), 1 - beta, eps)
+        slopes = smooth_plus(losses - t, eps, derivative=1)
+        samples = slopes[:, None] * problem.gradients(z, xi) / (1 - beta)
+        unprojected = z - step * samples.mean(axis=0)
+        new_z = unprojected if fault == "no projection" else problem.project(unprojected)
+        R = samples.mean(axis=0) if fault == "unprojected signal" else (z - new_z) / step
+        z = new_z
+
+        variance = samples.var(axis=0, ddof=0 if fault == "ddof" else 1).sum()
         least = 2 if fault == "shrinks" else size
         most = {"no cap": 10**5, "fixed": size}.get(fault, 2 * size)
-        size = int(np.clip(np.ceil(variance / (0.5**2 * moved @ moved / 0.2**2)), least, most))
+        size = int(np.clip(np.ceil(variance / (theta**2 * R @ R)), least, most))
     return z
 
 
 _FAULTS = {
     "fixed": "The sample size never grew: update it with the norm test.",
-    "no fence": "The fence was ignored: apply problem.project after each step.",
-    "raw signal": "The signal is the projected step R, not the mean of the terms.",
+    "no projection": "The constraint was ignored: apply problem.project after each step.",
+    "unprojected signal": "The signal is the projected step R, not the mean gradient sample.",
     "ddof": "The sample variance divides by M − 1: pass ddof=1.",
     "no cap": "The cap is missing: M may at most double in one iteration.",
     "shrinks": "Your sample size can shrink. Never go below the current M.",
 }
 
 
-def _spread(tail_terms: Array, size: int, E: Array) -> float:
-    terms = np.vstack([tail_terms, np.zeros((size - len(tail_terms), len(E)))])
-    return float(np.trace(E @ np.cov(terms.T)))
+def _variance(tail_samples: Array, size: int, E: Array) -> float:
+    samples = np.vstack([tail_samples, np.zeros((size - len(tail_samples), len(E)))])
+    return float(np.trace(E @ np.cov(samples.T)))
 
+
+def _decrease(partial_derivatives: Array, hessians: Array) -> float:
+    mean = partial_derivatives.mean(axis=0)
+    return float(mean @ np.linalg.solve(hessians.mean(axis=0), mean) / 2)
+
+
+_HESSIANS = np.array([np.eye(2) + np.outer(row, row) for row in _ROWS[::-1]])
 
 EXERCISES = {
     "4.1": Exercise(
-        lambda terms, length, theta: _next_size(terms, (theta * length) ** 2),
+        lambda rows, length, theta: _next_size(rows, (theta * length) ** 2),
         [(_ROWS, 0.1, 0.5), (_ROWS, 0.3, 0.2), (_ROWS, 50.0, 0.5)],
         "Divide the sample variance by (theta × length)², round up, and never go below M.",
         {
             "The sample variance divides by M − 1, not M.": (
-                lambda terms, length, theta: _next_size(terms, (theta * length) ** 2, ddof=0)
+                lambda rows, length, theta: _next_size(rows, (theta * length) ** 2, ddof=0)
             ),
-            "theta is squared too.": lambda terms, r, theta: _next_size(terms, theta * r**2),
+            "theta is squared too.": lambda rows, r, theta: _next_size(rows, theta * r**2),
+            "Never go below the present size M.": (
+                lambda rows, r, theta: np.ceil(rows.var(axis=0, ddof=1).sum() / (theta * r) ** 2)
+            ),
         },
     ),
     "4.2": Exercise(
@@ -68,13 +85,34 @@ EXERCISES = {
         {words: partial(_algorithm_1, fault=fault) for fault, words in _FAULTS.items()},
     ),
     "4.3": Exercise(
-        _spread,
-        [(_ROWS, 60, np.array([[2.0, 0.5], [0.5, 1]])), (_ROWS[:1], 10, np.eye(2))],
-        "Expand the squares: the zero terms add nothing to the sum of squares, or to the sum.",
+        _variance,
+        [(_ROWS, 60, np.array([[2.0, 0.5], [0.5, 1]])), (_ROWS[:2], 10, np.eye(2))],
+        "Expand the squares: the zero rows add nothing to the sum of squares, or to the sum.",
         {
-            "Every squared norm needs E.": lambda rows, size, E: _spread(rows, size, np.eye(2)),
+            "Every squared norm needs E.": lambda rows, size, E: _variance(rows, size, np.eye(2)),
             "The sample variance divides by size − 1.": (
-                lambda rows, size, E: _spread(rows, size, E) * (size - 1) / size
+                lambda rows, size, E: _variance(rows, size, E) * (size - 1) / size
+            ),
+            "That is the variance within the tail. The zero rows count too.": (
+                lambda rows, size, E: _variance(rows, len(rows), E)
+            ),
+        },
+    ),
+    "4.4": Exercise(
+        _decrease,
+        [(_ROWS, _HESSIANS), (_ROWS[:2], _HESSIANS[:2])],
+        "The mean of quadratic functions is quadratic. Find its minimiser, then its value there.",
+        {
+            "The quadratic part takes back half of the linear part's decrease.": (
+                lambda rows, hessians: 2 * _decrease(rows, hessians)
+            ),
+            "Return the decrease as a positive number.": (
+                lambda rows, hessians: -_decrease(rows, hessians)
+            ),
+            "All the draws share one control: average first, and then minimise.": (
+                lambda rows, hessians: np.mean(
+                    [_decrease(rows[[j]], hessians[[j]]) for j in range(len(rows))]
+                )
             ),
         },
     ),

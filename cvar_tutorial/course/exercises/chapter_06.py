@@ -15,21 +15,25 @@ def _leftover(snapshots: Array, size: int) -> Array:
 
 
 def _holds_and_is_sharp(state_bound: Answer) -> None:
-    model, rng, typical = fin(6), np.random.default_rng(0), np.array([1.0, 30, 0.2])
+    model = fin(6)
+    rng = np.random.default_rng(0)
+    typical = np.array([1.0, 30, 0.2])
     worst = eigh(model.C, np.tensordot(typical, model.terms, 1))[1][:, -1]
     trials = [(typical * np.exp(rng.standard_normal(3)), rng.standard_normal(6)) for _ in range(30)]
     trials += [(typical * np.roll([0.01, 1, 1], i), worst) for i in range(3)]
-    for kappa, error in [*trials, (typical / 2, worst)]:
-        q = np.tensordot(kappa, model.terms, 1) @ error
-        bound = numbers(state_bound(model.terms, kappa, typical, model.C, q), ())
+    for coefficients, error in [*trials, (typical / 2, worst)]:
+        q = np.tensordot(coefficients, model.terms, 1) @ error
+        bound = numbers(state_bound(model.terms, coefficients, typical, model.C, q), ())
         ratio = bound / np.sqrt(error @ model.C @ error)
         require(
-            ratio > 1 - 1e-9, f"It does not hold: one error was {1 / ratio:.3g} times as large."
+            ratio > 1 - 1e-9,
+            f"It does not hold: it was {ratio:.3g} times one true error. Divide by the smallest "
+            "ratio of a coefficient to its typical value, and use one K for the dual norm and γ.",
         )
     require(
         ratio < 1.01,
-        f"It holds, but is {ratio:.3g} times the worst error when kappa is half of typical, where "
-        "it can be exact. Measure everything against the matrix of the typical coefficients.",
+        f"It holds, but is {ratio:.3g} times the worst error when each coefficient is half of its "
+        "typical value. There it can be exact: let K be the matrix of the typical coefficients.",
     )
 
 

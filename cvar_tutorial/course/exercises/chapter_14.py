@@ -1,25 +1,24 @@
-"""The checks of chapter 14. Each puts a part to work on two models and tests what must hold."""
+"""The checks of chapter 14. Each runs a part on two models and tests what must hold."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
-from inspect import unwrap
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...checks import Array
-from ...risk import smooth_plus, smoothed_cvar
+from ...risk import smooth_plus, smoothed_cvar, value_at_risk
 from .. import numpy_algorithms as ours
+from .. import recipe
 from ..examples.dense_model import Model
-from ..examples.fin import fin
 from ..examples.rod import rod
-from ..examples.validation import ValidationSample
+from . import whole_runs
 from .checking import Answer, Behaviour, Exercise, numbers, require
 
-_ROD, _FIN = rod(16), fin(6)
-_TERMS = np.random.default_rng(0).standard_normal((40, 3)) * [2, 1, 1]
+_ROD = rod(16)
+_FIN = whole_runs.FIN
+_SAMPLES = np.random.default_rng(0).standard_normal((40, 3)) * [2, 1, 1]
 _EARLIER = " If it calls an earlier part that has not passed its check, use ours for that part."
 
 
@@ -43,7 +42,7 @@ def _require_losses(losses: Any, model: Model, z: Array, states: Array) -> None:
     expected = (_squares(states - model.target, model.C) + model.nu * _squares(z, model.E)) / 2
     require(
         np.isclose(numbers(losses, expected.shape, "The losses"), expected),
-        "The states are right, but not their losses. Mind the target, C, E, nu and the halves.",
+        "The states are right, but not their losses. Check the target, C, E, nu and each 1/2.",
     )
 
 
@@ -66,13 +65,17 @@ def _passes_a_taylor_test(gradients: Answer) -> None:
         def fall(rates: Array, far: Array = far, near: Array = near) -> float:
             return np.abs(far - 1e-2 * rates).sum() / np.abs(near - 1e-3 * rates).sum()
 
-        require(abs(fall(found @ v) - 100) > 1, "Those are partial derivatives. Solve with E.")
-        require(
-            abs(fall(found @ model.E @ v) - 100) < 1,
-            f"The Taylor test's remainder falls {fall(found @ model.E @ v):.0f}-fold, not 100-fold."
-            " Is the target in the adjoint's load, has Bᵀλ been multiplied by E⁻¹, and is nu z "
-            "added?",
-        )
+        ratio = fall(found @ model.E @ v)
+        if abs(ratio - 100) > 1:
+            remainder = f"The Taylor test's remainder falls {ratio:.0f}-fold, not 100-fold."
+            require(False, f"{remainder} {_gradient_advice(found, model, z, xi, states)}")
+
+
+def _gradient_advice(found: Array, model: Model, z: Array, xi: Array, states: Array) -> str:
+    for advice, mistake in _GRADIENT_MISTAKES.items():
+        if np.allclose(found, mistake(model, z, xi, states)):
+            return advice
+    return "The adjoint solves A λ = C (y − τ), and the gradient is E⁻¹ Bᵀλ + nu z."
 
 
 def _finds_the_largest_root(threshold: Answer) -> None:
@@ -92,20 +95,21 @@ def _finds_the_largest_root(threshold: Answer) -> None:
 def _keeps_the_pool_identity(estimate: Answer) -> None:
     for model, z, pool in _cases(60):
         losses, states = ours.solve(model, z, pool)
-        v, eps = np.random.default_rng(1).standard_normal(len(z)), 0.01 * losses.std()
+        v = np.random.default_rng(1).standard_normal(len(z))
+        eps = 0.01 * losses.std()
         moved = (ours.solve(model, z + h * v, pool)[0] for h in (-1e-5, 1e-5))
         rate = np.diff([smoothed_cvar(f, 0.9, eps) for f in moved])[0] / 2e-5
         at_risk = np.sum(ours.screen(losses, 0 * losses, 0.9, eps)[0])
         complaints = {
-            60: "With w = 1, the mean of your terms is not the gradient of the smoothed CVaR.",
+            60: "With w = 1, your mean gradient sample is not the gradient of the smoothed CVaR.",
             30: "The pool identity fails: the worse half with w = 0.5 must give the same mean as "
-            "the whole pool. Both the threshold and the terms need w.",
+            "the whole pool. Both the threshold and the gradient samples need w.",
         }
         for size, complaint in complaints.items():
             rows = np.sort(np.argsort(-losses)[:size])
-            terms, kept, solves = estimate(model, z, pool[rows], size / 60, 0.9, eps)
-            terms = numbers(terms, (size, len(z)), "The terms, zeros included,")
-            require(np.isclose(terms.mean(axis=0) @ model.E @ v, rate, rtol=1e-4), complaint)
+            samples, kept, solves = estimate(model, z, pool[rows], size / 60, 0.9, eps)
+            samples = numbers(samples, (size, len(z)), "The gradient samples, zeros included,")
+            require(np.isclose(samples.mean(axis=0) @ model.E @ v, rate, rtol=1e-4), complaint)
             kept = numbers(kept, states[rows].shape, "The states")
             require(np.isclose(kept, states[rows]), "Return the state of every sample.")
             require(
@@ -141,7 +145,7 @@ def _holds_and_is_not_vacuous(certify: Answer) -> None:
             require(np.isclose(approx, right), "The first result should be the reduced losses.")
             require(
                 np.sqrt(_squares(states - c @ basis.T, model.C)) <= delta + 1e-9,
-                f"{case} Δ does not hold. Mind the dual norm, the least coefficient and γ.",
+                f"{case} Δ does not hold. Check the dual norm, the coercivity constant and γ.",
             )
             require(
                 np.abs(losses - approx) <= bound + 1e-9,
@@ -159,144 +163,115 @@ def _holds_and_is_not_vacuous(certify: Answer) -> None:
                 )
 
 
-def _meets_the_tolerance_thriftily(new_basis: Answer) -> None:
+def _meets_the_tolerance_cheaply(new_basis: Answer) -> None:
+    """The reader's own bound may be sharper or wider than ours, so here the function gets ours."""
     for model, z, training in _cases(40):
         fresh = ours.solve(model, z, training)[1]
         for snapshots in (fresh[:2], 0 * fresh, fresh):
-            basis, solves = new_basis(model, z, snapshots, training, 1e-3)
+            with whole_runs.swapped(new_basis, certify=ours.certify):
+                basis, solves = new_basis(model, z, snapshots, training, 1e-3)
             basis = numbers(basis, (len(model.b), np.shape(basis)[-1]), "The basis")
             size = basis.shape[1]
             require(np.linalg.matrix_rank(basis) == size, "The basis has dependent columns.")
             delta = ours.certify(model, z, basis, training)[2].max()
             require(delta <= 1e-3, f"On the training set Δ reaches {delta:.2g}, above tol = 0.001.")
-            require(size <= 9, f"{size} functions are more than needed. Cut the POD off.")
+            require(size <= 9, f"{size} functions are more than needed. Drop small modes.")
             paid = size - np.linalg.matrix_rank(snapshots)
             require(solves >= paid, f"At least {paid} functions took a solve each, not {solves}.")
         require(solves <= 2, f"You spent {solves} solves, though the snapshots held all you need.")
 
 
-def _loses_nothing(screen: Answer) -> None:
+def _pools() -> Iterator[tuple[Array, Array, float, float]]:
+    """Reduced losses, bounds, beta and eps. The simplest come first, to isolate one mistake."""
     rng = np.random.default_rng(0)
-    pools = [(rng.standard_normal(60), rng.exponential(0.3, 60), 0.9, 0.3)]
-    for approx, bound, beta, eps in [*pools, (np.array([1.0, 2, 3, 10]), np.zeros(4), 0.6, 1e-4)]:
+    yield rng.standard_normal(60), np.zeros(60), 0.9, 0.6
+    yield np.array([1.0, 2, 3, 10]), np.zeros(4), 0.6, 1e-4
+    yield np.repeat([0, 0.94, 1], [88, 1, 11]), np.zeros(100), 0.9, 0.1  # ties move t below VaR
+    yield rng.standard_normal(60), rng.exponential(0.3, 60), 0.9, 0.3
+    yield rng.standard_normal(60), rng.exponential(0.5, 60), 0.7, 0.01
+
+
+def _loses_nothing(screen: Answer) -> None:
+    for approx, bound, beta, eps in _pools():
         accepted, cut = screen(approx, bound, beta, eps)
         require(np.asarray(accepted).dtype == bool, "Return a boolean array, then the cut-off.")
         accepted = numbers(accepted, approx.shape) > 0
-        worst_cases = approx - bound + 2 * np.diag(bound)  # one draw high, all the others low
-        can_matter = np.array(
-            [f[j] > ours.threshold(f, 1.0, beta, eps) - eps / 2 for j, f in enumerate(worst_cases)]
+        cut = float(cut)
+        lower, upper = approx - bound, approx + bound
+
+        # The worst case for draw j: its own loss is at its upper bound, all others at their lower.
+        for j in np.flatnonzero(~accepted & (upper > value_at_risk(lower, beta) - eps)):
+            losses = np.where(np.arange(len(lower)) == j, upper, lower)
+            if upper[j] > ours.threshold(losses, 1.0, beta, eps) - eps / 2 + 1e-9:
+                advice = _screen_advice(cut, upper[j], lower, bound, beta, eps)
+                require(False, f"Draw {j} is rejected but can have g′ > 0. {advice}")
+
+        needless = np.sum(accepted & (upper < value_at_risk(lower, beta) - 2 * eps))
+        require(
+            needless <= 1 + len(approx) // 10, f"You accept {needless} draws that cannot matter."
         )
         require(
-            accepted >= can_matter,
-            "A rejected draw could have g′ > 0, which breaks the pool identity. Use its highest "
-            "loss, the lowest threshold, and the margin of eps / 2.",
+            (accepted == (upper >= cut)) | np.isclose(upper, cut),
+            "Return the cut-off that you compared approx + bound with.",
         )
-        spare = accepted.sum() - can_matter.sum()
-        require(spare <= 1 + len(approx) // 10, f"You accept {spare} draws that cannot matter.")
-        require(accepted == (approx + bound >= cut), "The cut-off is not the one that you applied.")
 
 
-@cache
-def _judge(beta: float) -> ValidationSample:
-    return ValidationSample(_FIN, beta, size=60_000)
-
-
-def _optimises(algorithm: Answer, beta: float, budget: int, allowed: float) -> None:
-    excess, draws = [], []
-
-    def sample(rng: np.random.Generator, size: int) -> Array:
-        draws.append(size)
-        return _FIN.sample(rng, size)
-
-    for seed in range(3):
-        draws.clear()
-        rng = np.random.default_rng(seed)
-        history = algorithm(replace(_FIN, sample=sample), beta, 2.0, budget, rng)
-        solves, controls = zip(*history, strict=True)
-        costs = np.diff(solves, prepend=0)
-        require(costs > 0, "The history's count of solves should be a running total.")
-        require(
-            budget / 4 <= solves[-1] <= 5 * budget,
-            f"With a budget of {budget} solves, the run ended at {solves[-1]}.",
-        )
-        require(sum(draws) >= solves[-1] / 3, "Draw fresh samples at every iteration.")
-        require(costs.max() > 100, "The sample never grew. Apply the norm test; grow any pool too.")
-        excess.append(_judge(beta).excess(numbers(controls[-1], (3,), "A control")))
-    require(
-        min(excess) < allowed,
-        f"On the fin at beta = {beta}, the best of three runs ends {min(excess):.1%} above the "
-        f"least CVaR, where {allowed:.1%} is in easy reach. Check the step's sign, and which "
-        "draws, weight and level go to `estimate`, and that M grows only by the norm test.",
-    )
-
-
-@contextmanager
-def _swapped(function: Answer, **parts: Answer) -> Iterator[None]:
-    """For a while, give other meanings to names that a function calls."""
-    names = getattr(unwrap(function), "__globals__", {})
-    own = {name: names[name] for name in parts if name in names}
-    names.update({name: parts[name] for name in own})
-    try:
-        yield
-    finally:
-        names.update(own)
-
-
-def _passes_on_the_certified_draws(algorithm: Answer) -> None:
-    """With a good basis, a wrong weight or a biased batch hardly shows. So give it a crude one."""
-    certify, estimate = ours.certify, ours.estimate
-    pools, ranks, costs = [], [], []
-
-    def crude_basis(model: Model, z: Array, *_: Any, **__: Any) -> tuple[Array, int]:
-        costs.append(7)
-        return _bases(model, z, (2,))[0], 7
-
-    def watched_certify(model: Model, z: Array, basis: Array, xi: Array) -> Any:
-        pools.append((xi.copy(), *certify(model, z, basis, xi)[:2]))
-        return certify(model, z, basis, xi)
-
-    def watched_estimate(
-        model: Model, z: Array, xi: Array, w: float, beta: float, eps: float
-    ) -> Any:
-        if pools:
-            pool, approx, bound = pools[-1]
-            accepted = ours.screen(approx, bound, beta, eps)[0]
-            require(
-                abs(w / accepted.mean() - 1) < 0.15,
-                f"The certified region holds {accepted.mean():.1%} of the pool, but w = {w:.3g}. "
-                "Screen with the error bars, and take the accepted share as the weight.",
-            )
-            taken = np.isin(pool[:, 0], xi[:, 0])
-            require(taken.sum() == len(xi), "Take the batch from the pool that you just screened.")
-            ranks.extend(np.mean(approx[taken, None] > approx[accepted], axis=1))
-        result = estimate(model, z, xi, w, beta, eps)
-        costs.append(result[2])
-        return result
-
-    parts = dict(new_basis=crude_basis, certify=watched_certify, estimate=watched_estimate)
-    with _swapped(algorithm, **parts):  # type: ignore[arg-type]
-        history = algorithm(_FIN, 0.99, 2.0, 600, np.random.default_rng(0))
-    require(
-        len(ranks) > 0,
-        "I saw no screened batch. Call `new_basis`, `certify` and `estimate` by those names.",
-    )
-    require(
-        abs(np.mean(ranks) - 0.5) < 0.15,
-        "Your batches are a biased part of the accepted draws. Take the first M, as drawn.",
-    )
-    require(
-        sum(costs) - history[-1][0] in (0, 7),  # a last basis may go unused
-        f"The run took {sum(costs)} solves, not {history[-1][0]}. Count the greedy solves too.",
-    )
+def _screen_advice(
+    cut: float, upper: float, lower: Array, bound: Array, beta: float, eps: float
+) -> str:
+    """Why a screen lost a draw whose upper bound is `upper`."""
+    if upper > cut:
+        return "Compare its upper bound, approx + bound, with the cut-off."
+    if bound.any():
+        return "Find the threshold from the lower bounds, approx − bound."
+    if np.isclose(cut, value_at_risk(lower, beta) - eps / 2):
+        return "The smoothed threshold can lie up to eps / 2 below VaR. Use `threshold`."
+    return "The risk region begins at the threshold of chapter 02, less a margin of eps / 2."
 
 
 def _screens_and_optimises(algorithm: Answer) -> None:
-    _passes_on_the_certified_draws(algorithm)
-    _optimises(algorithm, 0.99, 1200, 0.02)
+    whole_runs.samples_the_biasing_density(algorithm)
+    whole_runs.optimises(algorithm, 0.99, 1200, 0.02)
+
+
+def _starts_well(start_and_preconditioner: Answer) -> None:
+    for model, _, pilot in _cases(40):
+        start, H = start_and_preconditioner(model, pilot, 0.9)
+        size = len(model.E)
+        start = numbers(start, (size,), "The start")
+        H = numbers(H, (size, size), "H")
+        right_start, right_H = _start_and_preconditioner(model, pilot, 0.9)
+        require(
+            np.isclose(start, right_start, atol=1e-6),
+            "The start is not the minimiser of the loss with the median coefficients.",
+        )
+        hessians = np.array([recipe.hessian(model, A) for A in model.matrices(pilot)])
+        require(not np.allclose(H, hessians.mean(axis=0)), "Average over the tail only.")
+        require(not np.allclose(H, right_H - model.nu * model.E, atol=0), "Add nu E to H.")
+        require(
+            np.isclose(H, right_H, atol=1e-12),
+            "Take the mean Hessian of the 10% of draws with the largest losses at the start.",
+        )
+
+
+def _start_and_preconditioner(model: Model, pilot: Array, beta: float) -> tuple[Array, Array]:
+    start = recipe.typical_optimum(model, pilot)
+    losses, _ = ours.solve(model, start, pilot)
+    return start, recipe.tail_hessian(model, pilot, losses, beta)
+
+
+def _ignoring(option: str) -> Answer:
+    """Algorithm 1, with one of its options left at the default."""
+
+    def algorithm(*arguments: Any, **options: Any) -> ours.History:
+        del options[option]
+        return ours.algorithm_1(*arguments, **options)
+
+    return algorithm
 
 
 def _without(part: Answer, **fields: Any) -> Answer:
-    """A part that overlooks some of its model."""
+    """A part that sees the given fields of its model multiplied by the given factors."""
     return lambda model, *rest: part(
         replace(model, **{k: scale * getattr(model, k) for k, scale in fields.items()}), *rest
     )
@@ -311,6 +286,19 @@ def _reusing_draws(model: Model, *rest: Any) -> ours.History:
     return ours.algorithm_1(replace(model, sample=lambda _, M: np.resize(batch, (M, 3))), *rest)
 
 
+_GRADIENT_MISTAKES: dict[str, Answer] = {
+    "Those are the partial derivatives. Multiply them by E⁻¹.": (
+        lambda model, *rest: ours.gradients(model, *rest) @ model.E
+    ),
+    "Multiply Bᵀλ by E⁻¹.": (
+        lambda model, z, *rest: (
+            (ours.gradients(model, z, *rest) - model.nu * z) @ model.E + model.nu * z
+        )
+    ),
+    "The adjoint's load needs the target.": _without(ours.gradients, target=0),
+    "Add the regularisation's gradient, nu z.": _without(ours.gradients, nu=0),
+}
+
 EXERCISES = {
     "14.1": Behaviour(
         _solves_the_equation,
@@ -320,11 +308,7 @@ EXERCISES = {
     "14.2": Behaviour(
         _passes_a_taylor_test,
         "Return one gradient a row. B need not be square.",
-        {
-            "partial derivatives": lambda model, *rest: ours.gradients(model, *rest) @ model.E,
-            "target": _without(ours.gradients, target=0),
-            "nu z": _without(ours.gradients, nu=0),
-        },
+        _GRADIENT_MISTAKES,
     ),
     "14.3": Behaviour(
         _finds_the_largest_root,
@@ -336,7 +320,7 @@ EXERCISES = {
     ),
     "14.4": Behaviour(
         _keeps_the_pool_identity,
-        "Return (terms, states, solves)." + _EARLIER,
+        "Return (gradient_samples, states, solves)." + _EARLIER,
         {
             "not the gradient": _scaled(ours.estimate, 0.1, 1, 1),
             "pool identity": lambda m, z, xi, w, *rest: ours.estimate(m, z, xi, 1.0, *rest),
@@ -345,17 +329,20 @@ EXERCISES = {
     ),
     "14.5": Exercise(
         ours.next_size,
-        [(_TERMS - _TERMS.mean(axis=0) + shift, _FIN.E**3, 0.5) for shift in (0.22, 0.25, 0.05, 3)]
+        [
+            (_SAMPLES - _SAMPLES.mean(axis=0) + shift, _FIN.E**3, 0.5)
+            for shift in (0.22, 0.25, 0.05, 3)
+        ]
         + [(np.vstack([np.eye(3), -np.eye(3)]), _FIN.E, 0.5)],
         "Divide the sample variance by theta² times the mean's squared norm, and round up. Keep "
         "the result between M and 2 M.",
         {
-            "Both norms need E.": lambda terms, E, theta: ours.next_size(terms, np.eye(3), theta),
-            "theta is squared too.": lambda terms, E, theta: ours.next_size(terms, E, theta**0.5),
+            "Both norms need E.": lambda rows, E, theta: ours.next_size(rows, np.eye(3), theta),
+            "theta is squared too.": lambda rows, E, theta: ours.next_size(rows, E, theta**0.5),
         },
     ),
     "14.6": Behaviour(
-        lambda algorithm: _optimises(algorithm, 0.9, 3000, 0.005),
+        partial(whole_runs.optimises, beta=0.9, budget=3000, allowed=0.005),
         "Return a list of pairs (solves, z)." + _EARLIER,
         {
             "fresh samples": _reusing_draws,
@@ -377,7 +364,7 @@ EXERCISES = {
         },
     ),
     "14.9": Behaviour(
-        _meets_the_tolerance_thriftily,
+        _meets_the_tolerance_cheaply,
         "Return (basis, solves). Snapshots that are all zero leave no POD mode." + _EARLIER,
         {
             "above tol": lambda m, z, rows, xi, tol: ours.new_basis(m, z, rows, xi, 1.0),
@@ -390,7 +377,7 @@ EXERCISES = {
         _loses_nothing,
         "Return (accepted, cut)." + _EARLIER,
         {
-            "pool identity": lambda approx, bound, *rest: ours.screen(approx, 0 * bound, *rest),
+            "lower bounds": lambda approx, bound, *rest: ours.screen(approx, 0 * bound, *rest),
             "cannot matter": lambda approx, *_: (np.ones(len(approx), bool), -np.inf),
         },
     ),
@@ -398,5 +385,24 @@ EXERCISES = {
         _screens_and_optimises,
         "Return a list of pairs (solves, z)." + _EARLIER,
         {"no screened batch": ours.algorithm_1},
+    ),
+    "14.12": Behaviour(
+        _starts_well,
+        "Return (start, H)." + _EARLIER,
+        {
+            "median coefficients": _without(_start_and_preconditioner, target=0),
+            "tail only": lambda model, pilot, _: _start_and_preconditioner(model, pilot, 0.0),
+            "largest losses": _scaled(_start_and_preconditioner, 1, 4),
+        },
+    ),
+    "14.13": Behaviour(
+        whole_runs.follows_the_boxed_algorithm,
+        "Return a list of pairs (solves, z)." + _EARLIER,
+        {
+            "`start`": _ignoring("start"),
+            "`eps`": _ignoring("eps"),
+            "directions": _ignoring("H"),
+            "stopping test": _ignoring("accuracy"),
+        },
     ),
 }

@@ -1,7 +1,7 @@
 """How an exercise is marked: try the reader's function, and say what kind of wrong it is.
 
 An `Exercise` compares values with a key. A `Behaviour` suits a task with many right answers: it
-puts the function to work and tests what must hold, such as a Taylor test or a bound.
+runs the function and tests what must hold, such as a Taylor test or a bound.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,9 @@ class Exercise:
     right: Answer
     cases: list[tuple[Any, ...]]
     hint: str
-    mistakes: dict[str, Answer] = field(default_factory=dict)  #: diagnosis -> what gives it away
+    mistakes: dict[str, Answer] = field(
+        default_factory=dict
+    )  #: advice -> the wrong answer it is for
 
     def verdict(self, answer: Answer) -> str:
         """One line: ✓ for right, ✗ for wrong, … for not tried."""
@@ -50,7 +52,7 @@ class Exercise:
 class Behaviour:
     """`trial(answer)` calls the reader's function as it likes, and `require`s what must hold.
 
-    The reader's function gets copies of the arrays among its arguments, so it cannot spoil them.
+    The reader's function gets copies of the arrays among its arguments, so it cannot change ours.
     """
 
     trial: Callable[[Answer], None]
