@@ -13,8 +13,11 @@ from ...checks import Array
 from ...pde.problem import AffineProblem
 from ...risk import smooth_plus, threshold
 
-LENGTH, BASE, FIN = 0.24, 0.004, 0.032  #: metres: along the base, its thickness, a fin's height
-FLUX, WAVES = 8000.0, 8  #: W/m² into the base on average; cosines that redistribute it
+LENGTH = 0.24  #: of the base, in metres
+BASE = 0.004  #: its thickness
+FIN = 0.032  #: the height of a fin
+FLUX = 8000.0  #: W/m² into the base, on average
+WAVES = 8  #: cosines that redistribute the flux
 MEDIANS = (160, 90, 60, 45)  #: the metal's conductivity, and the cooling of three banks of fins
 
 
@@ -36,7 +39,8 @@ def waves(x: Array) -> Array:
 def heat_sink(fineness: int = 1, dust: float = 0.7) -> AffineProblem:
     """The inputs are normal: the logarithms of four coefficients. `dust` is the second's spread."""
     mesh = sink_mesh(fineness)
-    basis, facets = skfem.Basis(mesh, skfem.ElementTriP1()), mesh.boundary_facets()
+    basis = skfem.Basis(mesh, skfem.ElementTriP1())
+    facets = mesh.boundary_facets()
     x, y = mesh.p[:, mesh.facets[:, facets]].mean(axis=1)
     parts = [y < 1e-9] + [(y > BASE - 1e-9) & (x // (LENGTH / 3) == i) for i in range(3)]
     base, *banks = (mass.assemble(basis.boundary(facets[part])) for part in parts)

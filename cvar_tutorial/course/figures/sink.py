@@ -1,4 +1,4 @@
-"""Chapter 13: a heat sink, its risk-averse design, and what its reduced model screens out."""
+"""Chapter 13: a heat sink, its risk-averse design, and what its reduced-order model rejects."""
 
 from functools import cache
 from typing import Any
@@ -22,7 +22,7 @@ ALONG = np.linspace(0, sink.LENGTH, 121)
 def _above_two_panels(title: str) -> tuple[Figure, Any]:
     figure, axes = panels(title, columns=3)
     figure.set_size_inches(9.2, 5.4)
-    places = (0.085, 0.66, 0.8, 0.23), (0.085, 0.1, 0.39, 0.42), (0.585, 0.1, 0.39, 0.42)
+    places = (0.085, 0.66, 0.8, 0.23), (0.085, 0.1, 0.39, 0.39), (0.585, 0.1, 0.39, 0.39)
     for ax, place in zip(axes, places, strict=True):
         ax.set_position(place)
     return figure, axes
@@ -44,7 +44,11 @@ def geometry(mesh: Any) -> Figure:
     figure.set_size_inches(9.2, 3.0)
     ax.set_position((0.06, 0.15, 0.92, 0.75))
     ax.triplot(*100 * mesh.p, mesh.t.T, color=GREY, lw=0.3)
-    notes = "under the fan:\nbest cooled, but it clogs", "middle bank", "far bank:\nweak, reliable"
+    notes = (
+        "left bank: strongly cooled,\nbut collects dust",
+        "middle bank",
+        "right bank: weakly\ncooled, but reliable",
+    )
     for left, note in zip((0, 8, 16), notes, strict=True):
         ax.plot([left + 0.5, left + 7.3], [3.9, 3.9], color=INK, lw=1)
         ax.text(left + 3.9, 4.05, note, ha="center", va="bottom")
@@ -57,6 +61,7 @@ def geometry(mesh: Any) -> Figure:
 
 def _flux_axes(ax: Any) -> None:
     ax.set(xlim=(0, 24), ylim=(-0.1, 2.4), xlabel="cm along the base", ylabel="flux / its average")
+    ax.set_title("heat flux into the base")
 
 
 @explorer(
@@ -65,20 +70,24 @@ def _flux_axes(ax: Any) -> None:
 )
 def clogging(cooling: float, tilt: float) -> Figure:
     """The temperature in the heat sink, with the heat flux and the temperature along its base."""
-    problem, mesh = sink.heat_sink(), sink.sink_mesh()
-    z, xi = tilt * np.eye(sink.WAVES)[0], np.log(sink.MEDIANS)
+    problem = sink.heat_sink()
+    mesh = sink.sink_mesh()
+    z = tilt * np.eye(sink.WAVES)[0]
+    xi = np.log(sink.MEDIANS)
     xi[1] = np.log(cooling)
-    state, loss = problem.state(z, xi), problem.losses(z, [xi])[0]
+    state = problem.state(z, xi)
+    loss = problem.losses(z, [xi])[0]
     figure, (top, left, right) = _above_two_panels(
         f"Left bank at {cooling:g} W/m²K, tilt z₁ = {tilt:g}: loss {loss:.0f}"
     )
-    _paint(top, mesh, state, "the other coefficients are at their medians")
+    _paint(top, mesh, state, "temperature, with the other coefficients at their medians")
     left.plot(100 * ALONG, 1 + sink.waves(ALONG) @ z, color=ACCENT)
     _flux_axes(left)
-    x, base = mesh.p[0], mesh.p[1] == 0
+    x = mesh.p[0]
+    base = mesh.p[1] == 0
     right.plot(100 * np.sort(x[base]), state[base][np.argsort(x[base])])
     right.set(xlim=(0, 24), ylim=(0, 170), xlabel="cm along the base", ylabel="K above the air")
-    right.text(12, 155, f"hottest point: {state.max():.0f} K", ha="center")
+    right.set_title(f"temperature of the base: at most {state.max():.0f} K")
     return figure
 
 
@@ -95,15 +104,17 @@ def _design(beta: float, dust: float) -> Array:
 
 @explorer(beta=LEVEL, dust=Control("dust: spread of ξ₁", (0.1, 0.3, 0.5, 0.7), 0.7))
 def design(beta: float, dust: float) -> Figure:
-    """Where the least mean and the least CVaR put the heat, and the tails of their losses."""
+    """The heat flux of the risk-neutral and the risk-averse design, and their losses' tails."""
     figure, (top, left, right) = _above_two_panels(
         f"Designs for β = {beta:g} and dust {dust:g}, fitted to {DRAWS:,} Sobol points"
     )
-    forms, averse, xi = _sample(dust)[1], _design(beta, dust), np.log(sink.MEDIANS)
+    forms = _sample(dust)[1]
+    averse = _design(beta, dust)
+    xi = np.log(sink.MEDIANS)
     xi[1] += dust * ndtri(1 - beta)
-    day = f"the least CVaR on a bad day: left bank at its {1 - beta:.0%} quantile, "
+    title = f"the least-CVaR design, with the left bank at its {1 - beta:.0%} quantile of "
     state = sink.heat_sink(1, dust).state(averse, xi)
-    _paint(top, sink.sink_mesh(), state, day + f"{np.exp(xi[1]):.0f} W/m²K")
+    _paint(top, sink.sink_mesh(), state, title + f"{np.exp(xi[1]):.0f} W/m²K")
     for name, z, colour, style in [
         ("even", 0 * averse, GREY, ":"),
         ("least mean", sink.least_mean(forms), INK, "--"),
@@ -116,39 +127,48 @@ def design(beta: float, dust: float) -> Figure:
     _flux_axes(left)
     right.axhline(1 - beta, color=PALE, lw=1, zorder=0)
     log_axes(right, "y")
-    right.set(xlim=(200, 3000), ylim=(2e-3, 15), xlabel="loss", ylabel="chance of a larger loss")
-    right.set_yticks([0.01, 0.1, 1])  # the room above is the legend's
+    right.set(xlim=(200, 3000), ylim=(2e-3, 15), xlabel="loss", title="tail of the loss")
+    right.set_ylabel("probability of a larger loss")
+    right.set_yticks([0.01, 0.1, 1])  # the space above 1 is for the legend
     right.legend(loc="upper right")
     return figure
 
 
-@explorer(size=Control("basis size", range(1, 17), 6), beta=LEVEL)
-def screening(size: int, beta: float) -> Figure:
-    """The draws that a reduced model of the heat sink accepts, and its bound against its error."""
-    problem, (xi, forms), z = sink.heat_sink(1, 0.7), _sample(0.7), _design(beta, 0.7)
-    approx, bound = build_rom(problem, z, xi[:256], tol=1e-12, max_size=size).predict_uncorrected(
-        xi
-    )
+@explorer(
+    size=Control("basis size", range(1, 17), 6),
+    beta=LEVEL,
+    bound=Control("bound", ("uncorrected", "dual-corrected"), "uncorrected"),
+)
+def screening(size: int, beta: float, bound: str) -> Figure:
+    """The draws that a reduced-order model of the heat sink accepts, and its bound and error."""
+    xi, forms = _sample(0.7)
+    z = _design(beta, 0.7)
+    rom = build_rom(sink.heat_sink(1, 0.7), z, xi[:256], tol=1e-12, max_size=size)
+    predict = rom.predict_uncorrected if bound == "uncorrected" else rom.predict_corrected
+    approx, bounds = predict(xi)
     losses = sink.losses_from(forms, z)
-    accepted = approx + bound >= value_at_risk(approx - bound, beta)
+    errors = abs(losses - approx)
+    accepted = approx + bounds >= value_at_risk(approx - bounds, beta)
     tail = losses >= value_at_risk(losses, beta)
     figure, (left, right) = panels(
-        f"Basis size {size}, β = {beta:g}: w = {accepted.mean():.3f}, "
+        f"Basis size {size}, {bound} bound, β = {beta:g}: w = {accepted.mean():.3f}, "
         f"which is {accepted.sum() / tail.sum():.2f} times the tail"
     )
     for name, rows, colour, marker in [
         ("rejected", ~accepted, PALE, "."),
-        ("accepted in vain", accepted & ~tail, INK, "x"),
+        ("accepted, not in the tail", accepted & ~tail, INK, "x"),
         ("tail", tail, ACCENT, "."),
     ]:
         left.plot(*np.exp(xi[rows, 1:3].T), marker, color=colour, ms=4, label=name)
-        right.plot(abs(losses - approx)[rows], bound[rows], marker, color=colour, ms=4)
+        right.plot(errors[rows], bounds[rows], marker, color=colour, ms=4)
     log_axes(left, "x")
     left.set(xlim=(6, 1400), ylim=(20, 175), xlabel="left bank, W/m²K", ylabel="middle bank, W/m²K")
+    left.set_title(f"{DRAWS:,} draws")
     left.legend(loc="upper center", ncols=3, columnspacing=0.6, handletextpad=0)
-    right.plot([1e-7, 1e6], [1e-7, 1e6], color=GREY, lw=1)
-    right.text(3, 1e-4, "no point may\nfall below the line", color=GREY)
+    limits = 1e-9, 1e6
+    right.plot(limits, limits, color=GREY, lw=1)
+    right.text(0.3, 1e-6, "a valid bound lies\nabove this line", color=GREY)
     log_axes(right)
-    right.set(xlim=(1e-7, 1e6), ylim=(1e-7, 1e6), xlabel="true error of the loss", ylabel="bound e")
-    right.set_title(f"median bound / error = {np.median(bound / abs(losses - approx)):.0f}")
+    right.set(xlim=limits, ylim=limits, xlabel="true error of the loss", ylabel="bound e")
+    right.set_title(f"bound against error: median ratio {np.median(bounds / errors):.0f}")
     return figure
