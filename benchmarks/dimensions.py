@@ -19,8 +19,12 @@ from cvar_tutorial.heat.interpolant import tensor_grid
 from cvar_tutorial.problems.budget import Budget
 from cvar_tutorial.study.store import write_archive
 
-BETA, EPS, POINTS, SOLVES = 0.95, 1e-4, 4096, 4400  # the tail of 4,096 points needs adjoints too
-DIMENSIONS, SEEDS = range(2, 16, 2), range(6)
+BETA = 0.95
+EPS = 1e-4
+POINTS = 4096
+SOLVES = 4400  #: the states of all the points, and the adjoints of their tail
+DIMENSIONS = range(2, 16, 2)
+SEEDS = range(6)
 
 
 def sampler_for(problem: ct.HeatProblem, method: str, seed: int, solves: int = SOLVES) -> Sampler:
@@ -65,7 +69,8 @@ def measure(problem: ct.HeatProblem, seed: int, truth: Array) -> dict[str, float
 def column(dimension: int) -> dict[str, object]:
     problem = ct.HeatProblem(patchwork(dimension // 2))
     a, b = (sobol(problem, seed, 2**14, problem.z0) for seed in (100, 101))
-    truth, (nodes, on_grid) = (a + b) / 2, gauss(problem)
+    truth = (a + b) / 2
+    nodes, on_grid = gauss(problem)
     rows = [measure(problem, seed, truth) for seed in SEEDS]
     return {name: [row[name] for row in rows] for name in rows[0]} | dict(
         dimension=dimension,

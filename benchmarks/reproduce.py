@@ -79,7 +79,8 @@ def sobol_optimum(problem: ct.HeatProblem, beta: float, eps: float, seed: int) -
     """The minimiser on 32,768 Sobol points, by real solves: no sampler, no reduced model."""
     model = problem.model
     xi = qmc.Sobol(model.dimension, seed=seed).random_base2(15)
-    tail, start = (1 - beta) * len(xi), ct.minimize_cvar(problem, beta, method="plain", step=0.5).z
+    tail = (1 - beta) * len(xi)
+    start = ct.minimize_cvar(problem, beta, method="plain", step=0.5).z
     kept = np.argsort(-problem.losses(start, xi))[: int(3 * tail)]
     forms = np.array([model.quadratic_form(sample) for sample in xi[kept]])
 
@@ -118,15 +119,20 @@ def problem_of(case: Case) -> ct.HeatProblem:
 
 
 def baseline(case: Case) -> Summary:
-    """One point for each fixed sample of 32, 128, 512, ... draws, up to a seventh of the budget.
+    """SAA: one point for each sample of 32, 128, 512, ... draws, up to a seventh of the budget.
 
-    L-BFGS is charged only until its error stays within 20% of where it ends, as if it knew.
+    L-BFGS is stopped with hindsight: it is charged only until its error stays within 20% of its
+    final error. `write_saa_costs` measures what it spends without that advantage.
     """
-    problem, best, rows, size = problem_of(case), optimum(case), [], 32
+    problem = problem_of(case)
+    best = optimum(case)
+    rows = []
+    size = 32
     while 7 * size <= case.budget:
         path = fixed_sample(problem, case.beta, size, sobol=case.method == "sobol", seed=case.seed)
         errors = problem.norm(path.z - best) / problem.norm(best)
-        k = np.flatnonzero(np.r_[True, np.abs(errors / errors[-1] - 1) > 0.2])[-1]
+        still_far = np.flatnonzero(np.abs(errors / errors[-1] - 1) > 0.2)
+        k = still_far[-1] + 1 if len(still_far) else 0
         rows.append((size, path.solves[k], path.seconds[k], errors[-1]))
         size *= 4
     measured = zip(("sample_size", "solves", "seconds", "error"), np.array(rows).T, strict=True)
@@ -163,7 +169,8 @@ def summary_of(case: Case) -> Summary:
 
 def write_study(name: str, jobs: int) -> None:
     parts = [summary_of(case) for case in STUDIES[name] if case.method not in METHODS]
-    if cases := [case for case in STUDIES[name] if case.method in METHODS]:
+    cases = [case for case in STUDIES[name] if case.method in METHODS]
+    if cases:
         parts.insert(0, Summary.of(run_cases(FOLDER / name, cases, jobs), optimum))
     summary = sum(parts[1:], parts[0])
     summary.save(RESULTS / f"{name}.npz")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .. import checks
-from .derived import doubtful, write_derived
+from .derived import unlisted_files, write_derived
 from .plan import ALGORITHMS, BETAS, KAPPAS, plan
 from .runner import run_cases
 from .store import Study, stored_part
@@ -40,17 +40,18 @@ def run_study(
     scheduler
         The address of a Dask scheduler whose workers are to be used instead.
     stand_in
-        Replace the full solves by a verified interpolant. They are counted as usual, but the
-        times then mean nothing.
+        Take the result of each full solve from an interpolant, which is checked against the
+        solver. Solves are counted as usual, but the times are then not those of real solves.
     """
     from .figures import study_figures  # keeps matplotlib out of `import`
 
     folder = Path(out).expanduser()
     cases = plan(kappa, beta, method, runs, budget, stand_in=bool(stand_in))
-    jobs = -1 if jobs == -1 else checks.integer("jobs", jobs, 1)
+    if jobs != -1:
+        jobs = checks.integer("jobs", jobs, 1)
     if scheduler is not None and jobs != 1:
         warnings.warn("jobs is ignored: the scheduler's workers do the runs.", stacklevel=2)
-    doubtful(folder, stored_part(folder, cases).cases)  # refuse before anything is written
+    unlisted_files(folder, stored_part(folder, cases).cases)  # refuse before anything is written
 
     def report(study: Study) -> None:
         summary = Summary.of(study)

@@ -12,7 +12,8 @@ from ..heat.coefficients import COEFFICIENTS
 KAPPAS = ("kappa1", "kappa2")
 BETAS = (0.5, 0.9, 0.95, 0.99)
 ALGORITHMS = ("plain", "importance")
-MAX_RUNS, MAX_BUDGET = 10**5, 10**9  #: runs in one study, and solves in one run
+MAX_RUNS = 10**5  #: in one study; a larger number is taken for a typing mistake
+MAX_BUDGET = 10**9  #: solves in one run, for the same reason
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Case:
     method: str
     seed: int
     budget: int
-    stand_in: bool = False
+    stand_in: bool = False  #: the interpolant replaces the full solves
     recycle: bool = False
     max_evaluations: int | None = None
     nu: float = 0.1
@@ -40,8 +41,9 @@ class Case:
 
     @property
     def rank(self) -> tuple[int, float, int, bool, int]:
-        """Sorts by coefficient, level, method and seed."""
-        kappa, method = list(COEFFICIENTS).index(self.kappa), list(METHODS).index(self.method)
+        """Sorts by conductivity, level, method and seed."""
+        kappa = list(COEFFICIENTS).index(self.kappa)
+        method = list(METHODS).index(self.method)
         return kappa, self.beta, method, self.recycle, self.seed
 
 
@@ -50,7 +52,8 @@ def plan(kappa: Any, beta: Any, method: Any, runs: int, budget: int, **options: 
     kappas = [checks.choice("kappa", k, KAPPAS) for k in _several("kappa", kappa)]
     betas = [checks.level(b) for b in _several("beta", beta)]
     methods = [checks.choice("method", m, METHODS) for m in _several("method", method)]
-    runs, budget = checks.integer("runs", runs, 1), checks.integer("budget", budget, 20)
+    runs = checks.integer("runs", runs, 1)
+    budget = checks.integer("budget", budget, 20)
     grid = dict.fromkeys(product(kappas, betas, methods))
     if runs * len(grid) > MAX_RUNS:
         raise ValueError(
@@ -63,7 +66,10 @@ def plan(kappa: Any, beta: Any, method: Any, runs: int, budget: int, **options: 
 
 
 def _several(name: str, value: Any) -> list[Any]:
-    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    """One value or several, as a list."""
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    values = list(value)
     if not values:
         raise ValueError(f"{name} is empty; give at least one value")
     return values

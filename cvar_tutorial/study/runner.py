@@ -48,8 +48,10 @@ def run_case(case: Case) -> tuple[Case, Run]:
     return case, run
 
 
-def _run_and_sign(case: Case) -> Finished:
-    return *run_case(case), versions()  # a worker's versions need not be ours
+def _run_with_versions(case: Case) -> Finished:
+    """The versions are recorded where the case runs, because a worker's may differ from ours."""
+    _, run = run_case(case)
+    return case, run, versions()
 
 
 def run_cases(
@@ -60,7 +62,7 @@ def run_cases(
     progress: bool = True,
     then: Callable[[Study], None] = lambda study: None,
 ) -> Study:
-    """Run what the folder lacks, and call `then` before the folder is unlocked.
+    """Run the cases that the folder lacks, and call `then` before the folder is unlocked.
 
     Only this process writes, so workers need no shared disk.
     """
@@ -89,7 +91,7 @@ def _workers(
         jobs = min(jobs, joblib.cpu_count())  # more would only cost memory, and distort the times
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            yield lambda cases: parallel(map(joblib.delayed(_run_and_sign), cases))
+            yield lambda cases: parallel(map(joblib.delayed(_run_with_versions), cases))
         return
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -108,11 +110,11 @@ def _workers(
         except Exception as error:  # Dask relays a worker's failed import as a bare Exception
             raise StudyError(f"the workers need cvar-tutorial {RELEASE}: {error}") from error
         # Not through joblib, which computes in this process if the cluster has only one thread.
-        submit = partial(client.map, _run_and_sign, pure=False)
+        submit = partial(client.map, _run_with_versions, pure=False)
         try:
             yield lambda cases: (future.result() for future in as_completed(submit(cases)))
         except (CancelledError, KilledWorker) as error:
             raise StudyError(
                 f"the Dask cluster at {scheduler} lost a run. Finished runs are kept: repeat the "
-                f"command to go on. Dask says: {error}"
+                f"command to continue. Dask says: {error}"
             ) from error

@@ -35,19 +35,23 @@ class Study:
 
 
 def load_study(folder: str | os.PathLike[str]) -> Study:
-    """The finished runs in a study folder, ordered by coefficient, level, method and seed."""
+    """The finished runs in a study folder, ordered by conductivity, level, method and seed."""
     folder = Path(folder).expanduser()
     if not (folder / "runs").is_dir():
         raise StudyError(f"{folder} is not a study folder: it has no runs/ inside")
     # Names that start with a dot are the side files of other programs, such as macOS's Finder.
     rows = [_load_run(path) for path in sorted((folder / "runs").glob("[!.]*.npz"))]
     rows.sort(key=lambda row: row[0].rank)
-    return Study([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
+    return Study(
+        cases=[case for case, _, _ in rows],
+        runs=[run for _, run, _ in rows],
+        versions=[versions for _, _, versions in rows],
+    )
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system holds the lock, and lets go of it however the process ends."""
+    """The operating system holds the lock, and releases it however the process ends."""
     (folder / "runs").mkdir(parents=True, exist_ok=True)
     try:
         lock = filelock.FileLock(folder / ".lock").acquire(blocking=False)
@@ -64,17 +68,26 @@ def stored_part(folder: Path, cases: list[Case]) -> Study:
     study = load_study(folder) if (folder / "runs").exists() else Study([], [])
     planned = {case.name: case for case in cases}
     for old in study.cases:
-        if (new := planned.get(old.name)) == old:
+        new = planned.get(old.name)
+        if new == old:
             continue
         reason = "which is not among the runs asked for"
         if new is not None:
-            pairs = zip(asdict(old).items(), asdict(new).values(), strict=True)
-            reason = "made with " + ", ".join(f"{k}={a} (not {b})" for (k, a), b in pairs if a != b)
+            reason = f"made with {_differences(old, new)}"
         raise StudyError(
             f"{folder} holds a study with other settings: it has runs/{old.name}.npz, {reason}. "
             "Nothing was changed. Repeat those settings, or choose another folder"
         )
     return study
+
+
+def _differences(stored: Case, asked: Case) -> str:
+    """The settings that differ, as in "budget=600 (not 700)"."""
+    differences = []
+    for name, value in asdict(stored).items():
+        if value != getattr(asked, name):
+            differences.append(f"{name}={value} (not {getattr(asked, name)})")
+    return ", ".join(differences)
 
 
 def save_run(folder: Path, case: Case, run: Run, versions: dict[str, str]) -> None:
@@ -91,7 +104,8 @@ def save_run(folder: Path, case: Case, run: Run, versions: dict[str, str]) -> No
 
 
 def write_archive(path: Path, **arrays: Any) -> None:
-    np.savez_compressed(buffer := BytesIO(), **arrays)
+    buffer = BytesIO()
+    np.savez_compressed(buffer, **arrays)
     write_file(path, buffer.getvalue())
 
 
@@ -122,11 +136,9 @@ def _load_run(path: Path) -> tuple[Case, Run, dict[str, str]]:
                     f"reads version {FORMAT_VERSION}. Upgrade cvar-tutorial to open it"
                 )
             history = History(*(archive[f"history_{column.name}"] for column in fields(History)))
-            z, t = archive["z"], float(archive["threshold"])
-            case, run = (
-                Case(**about["settings"]),
-                Run(z, t, about["status"], about["message"], history),
-            )
+            threshold = float(archive["threshold"])
+            case = Case(**about["settings"])
+            run = Run(archive["z"], threshold, about["status"], about["message"], history)
     except (StudyError, PermissionError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy and json each fail in ways of their own

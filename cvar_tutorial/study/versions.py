@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from .plan import Case
 
-RELEASE = "1.2.0"  # not read from the install's metadata, which goes stale in a checkout
+RELEASE = "1.2.0"  # not read from the install's metadata, which can be out of date in a checkout
 LIBRARIES = ("numpy", "scipy", "scikit-fem")
 
 
@@ -17,12 +17,19 @@ def versions() -> dict[str, str]:
 def warn_of_versions(cases: list[Case], made_with: list[dict[str, str]]) -> None:
     """Release 1.0 recorded nothing, so its runs have no entries in `made_with`."""
     notes = []
-    counts = Counter(", ".join(map(" ".join, v.items())) or "cvar-tutorial 1.0" for v in made_with)
+    counts = Counter(_describe(recorded) for recorded in made_with)
     if len(counts) > 1:
         groups = "; ".join(f"{count} by {name}" for name, count in counts.items())
         notes.append(f"This study mixes runs made by different versions: {groups}.")
-    if any(c.method == "control-variate" and not v for c, v in zip(cases, made_with, strict=True)):
+    from_first_release = [c for c, recorded in zip(cases, made_with, strict=True) if not recorded]
+    if any(case.method == "control-variate" for case in from_first_release):
         notes.append("Its control-variate runs from 1.0 are of a method that has been corrected.")
     if notes:
-        cure = "To compute a run afresh, move it out of runs/ and repeat the command."
-        warnings.warn(" ".join([*notes, cure]), stacklevel=4)
+        advice = "To compute a run again, move it out of runs/ and repeat the command."
+        warnings.warn(" ".join([*notes, advice]), stacklevel=4)
+
+
+def _describe(recorded: dict[str, str]) -> str:
+    if not recorded:
+        return "cvar-tutorial 1.0"
+    return ", ".join(f"{name} {number}" for name, number in recorded.items())

@@ -87,7 +87,7 @@ def test_repeating_the_command_computes_nothing_and_more_seeds_extend(folder, ca
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a process group")
 @pytest.mark.parametrize("stop, jobs", [(signal.SIGINT, 1), (getattr(signal, "SIGKILL", 9), 2)])
-def test_kill_and_resume_with_other_workers(finished, tmp_path, stop, jobs):
+def test_kill_and_resume_with_other_workers(finished, tmp_path, stop, jobs, undrawn):
     study = [sys.executable, "-m", "cvar_tutorial", "study", f"--out={tmp_path}", *FLAGS]
     process = subprocess.Popen(
         [*study, f"--jobs={jobs}"],
@@ -102,7 +102,7 @@ def test_kill_and_resume_with_other_workers(finished, tmp_path, stop, jobs):
     assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert 0 < len(ct.load_study(tmp_path).runs) < 8
     (tmp_path / "runs" / "kappa2_beta0.9_importance_seed3.npz.1.partial").write_bytes(b"PK half")
-    subprocess.run([*study, f"--jobs={3 - jobs}"], check=True, capture_output=True, timeout=300)
+    assert main(["study", f"--out={tmp_path}", *FLAGS, f"--jobs={3 - jobs}"]) == 0
     assert_same_study(tmp_path, finished)
     assert not list(tmp_path.glob("runs/*.partial"))
 
@@ -113,7 +113,11 @@ def test_a_folder_in_use_is_refused_and_a_kill_frees_it(tmp_path, capsys, undraw
     long = [sys.executable, "-m", "cvar_tutorial", *flags, "--budget=1000000"]
     with subprocess.Popen(long, stderr=subprocess.PIPE) as first:
         try:
-            assert b"0/1" in first.stderr.readline(40)  # the progress bar: it is under way
+            printed = b""
+            while b"0/1" not in printed:  # the progress bar, which starts once the lock is held
+                more = first.stderr.read1()
+                assert more, f"the command ended before its first run: {printed}"
+                printed += more
             first.send_signal(signal.SIGSTOP)
             assert main(flags) == 2
         finally:
@@ -134,6 +138,7 @@ def test_a_dask_cluster_does_the_work_and_gives_the_same_runs(finished, tmp_path
     from distributed import LocalCluster, get_task_stream
 
     options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    options |= dict(processes=workers > 1, protocol="tcp://")  # starting a process is slow
     with LocalCluster(n_workers=workers, **options) as cluster, cluster.get_client() as client:
         with get_task_stream(client) as tasks:
             flags = [f"--out={tmp_path}", f"--scheduler={cluster.scheduler_address}", *FLAGS]
@@ -349,7 +354,7 @@ def test_versions_are_recorded_and_a_mixture_is_told(folder, monkeypatch, capsys
 
 def test_a_worker_with_other_versions_is_told(folder, monkeypatch, undrawn):
     theirs = versions.versions() | {"numpy": "0.1"}
-    monkeypatch.setattr(runner, "_run_and_sign", lambda case: (*runner.run_case(case), theirs))
+    monkeypatch.setattr(runner, "_run_with_versions", lambda case: (*runner.run_case(case), theirs))
     with pytest.warns(UserWarning, match="2 by cvar-tutorial [^;]*numpy 0.1"):
         ct.run_study(folder, **SMALL | {"runs": 5})
 
@@ -358,7 +363,7 @@ def test_a_worker_with_other_versions_is_told(folder, monkeypatch, undrawn):
 def test_a_full_disk_names_the_file_and_leaves_no_half(
     tmp_path, monkeypatch, capsys, undrawn, writes
 ):
-    """The disk fills at the run, the summary, the ledger, and each figure."""
+    """The disk fills at the run, the summary, the list of digests, and each figure."""
     room = list(range(writes))
 
     def fsync(descriptor):

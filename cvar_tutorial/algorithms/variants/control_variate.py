@@ -12,29 +12,36 @@ class ControlVariateSampler(ImportanceSampler):
     """The surrogate's gradient on the whole pool, plus a sampled estimate of its error."""
 
     needs_gradients = True
-    max_doubtful = 0.04
+    max_doubtful = 0.04  #: half of Algorithm 2's, because the surrogate also supplies the gradient
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.survey = PredictedPool(self, pool_share=1.0, doubt_share=0.5)
+        # The pool's size limits the run, so the pool gets all the allowed variance. Half the
+        # samples go to undecided draws, because the correction is largest there.
+        self.predicted_pool = PredictedPool(self, pool_share=1.0, undecided_share=0.5)
 
     def adapt(self, allowed_variance: float, max_growth: float) -> None:
-        self.survey.adapt(allowed_variance, max_growth)
+        self.predicted_pool.adapt(allowed_variance, max_growth)
 
     def fill_pool(self, surrogate: Surrogate, size: int) -> Pool:
-        return self.survey.fill_pool(surrogate, size)
+        return self.predicted_pool.fill_pool(surrogate, size)
 
     def sample_region(
         self, z: Array, size: int, surrogate: Surrogate, pool: Pool
     ) -> tuple[Array, Evaluation, Estimate]:
-        picked = self.survey.pick(z, size, surrogate, pool)
-        slopes, active = picked.slopes[:, None], picked.slopes > 0
-        whole = picked.weights[:, None] * surrogate.gradients(picked.xi) / (1 - self.beta)
-        errors = (slopes - picked.predicted_slopes[:, None]) * whole  # of ranking
-        misses = picked.terms - (slopes * whole)[active]  # of the gradients themselves
-        errors[active] += leave_out(misses, misses)
-        gradient, variance = self.mean_and_variance(picked.pool_gradient + errors, size)
+        picked = self.predicted_pool.pick(z, size, surrogate, pool)
+        slopes = picked.slopes[:, None]
+        in_tail = picked.slopes > 0
+        # The surrogate's gradient samples, as they would be with g' = 1.
+        reduced = picked.weights[:, None] * surrogate.gradients(picked.xi) / (1 - self.beta)
+
+        # The correction v - v_r has two parts: the error in g', and the error in grad f.
+        corrections = (slopes - picked.predicted_slopes[:, None]) * reduced
+        gradient_errors = picked.gradient_samples - (slopes * reduced)[in_tail]
+        corrections[in_tail] += leave_out(gradient_errors, gradient_errors)
+        gradient, variance = self.mean_and_variance(picked.pool_gradient + corrections, size)
+
         # A batch seldom shows a fault that is rarer than one draw in `size`, and then its variance
-        # is too small, or zero. So count one unseen draw, whose whole term the surrogate got wrong.
-        variance += float(self.problem.inner(whole, whole).mean()) / size
+        # is too small, or zero. So count one more draw, for which the surrogate is entirely wrong.
+        variance += float(self.problem.inner(reduced, reduced).mean()) / size
         return picked.xi, picked.full, Estimate(gradient, variance, picked.threshold, picked.slopes)

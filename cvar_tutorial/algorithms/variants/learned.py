@@ -9,9 +9,9 @@ from .classifier import fit_classifier
 
 
 class LearnedSampler(Sampler):
-    """No surrogate: a classifier fitted to earlier full solves guesses the risk region."""
+    """No surrogate: a classifier fitted to earlier full solves predicts the risk region."""
 
-    defensive_share = 0.2  #: of the density is rho itself, so no draw is ever ruled out
+    defensive_share = 0.2  #: the share of rho in the density, so that no draw is excluded
     memory = 2000  #: the number of recent samples that the classifier is fitted to
 
     def __init__(self, setup: Setup) -> None:
@@ -20,25 +20,33 @@ class LearnedSampler(Sampler):
 
     def estimate(self, z: Array, size: int) -> Estimate:
         if self.seen is None:
-            xi, weights, rate = self.problem.sample(self.rng, size), np.ones(size), 1.0
+            xi = self.problem.sample(self.rng, size)
+            weights = np.ones(size)
+            rate = 1.0
         else:
             xi, weights, rate = self.draw(self.seen, size)
         result = self.weighted_estimate(self.solve(z, xi), weights)
         result.weight = rate
-        # Not g' itself: in a batch much smaller than 1 / (1 - beta), even the worst has g' near 0.
-        new = np.column_stack([result.slopes > 0, xi])
-        self.seen = (new if self.seen is None else np.vstack([new, self.seen]))[: self.memory]
+        # The label is g' > 0, not g': in a small batch even the worst sample has g' near 0.
+        labelled = np.column_stack([result.slopes > 0, xi])
+        if self.seen is not None:
+            labelled = np.vstack([labelled, self.seen])
+        self.seen = labelled[: self.memory]
         return result
 
     def draw(self, seen: Array, size: int) -> tuple[Array, Array, float]:
-        """Samples, their weights, and the acceptance rate."""
+        """Samples, their likelihood ratios, and the acceptance rate.
+
+        A draw is accepted with a probability proportional to sqrt(p) + floor, where p is the
+        classifier's prediction. The floor gives rho at least its defensive share.
+        """
         predict = fit_classifier(seen[:, 1:], seen[:, 0])
         typical = np.sqrt(predict(self.draw_candidates(self.trial_size))).mean()
         floor = max(typical, 1 - self.beta) * self.defensive_share / (1 - self.defensive_share)
 
-        def chance(xi: Array) -> Array:
+        def acceptance(xi: Array) -> Array:
             return (np.sqrt(predict(xi)) + floor) / (1 + floor)
 
         expected = (typical + floor) / (1 + floor)
-        xi, rate = accept_reject(self.draw_candidates, chance, size, expected, self.rng)
-        return xi, rate / chance(xi), rate
+        xi, rate = accept_reject(self.draw_candidates, acceptance, size, expected, self.rng)
+        return xi, rate / acceptance(xi), rate

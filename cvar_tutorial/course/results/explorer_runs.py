@@ -40,12 +40,15 @@ class Stored:
     def table(self) -> dict[tuple[Any, ...], Curves]:
         with np.load(self.path) as archive:
             columns = dict(archive)
-        settings, ends = json.loads(str(columns.pop("settings"))), columns.pop("ends")
+        settings = json.loads(str(columns.pop("settings")))
+        ends = columns.pop("ends")  # the runs are stored one after another
         split = {name: np.split(rows.astype(float), ends[:-1]) for name, rows in columns.items()}
         return {tuple(s): {name: split[name][i] for name in split} for i, s in enumerate(settings)}
 
     def __call__(self, *settings: Any) -> Curves:
-        return self.table.get(settings) or self.run(*settings, self.budget)
+        if settings in self.table:
+            return self.table[settings]
+        return self.run(*settings, self.budget)
 
     def origin(self, *settings: Any) -> str:
         """For a title: "stored" if runs whose settings begin like this are, and "new" if not."""
@@ -60,4 +63,5 @@ class Stored:
 
 
 def stored(*grid: Sequence[Any], budget: int) -> Callable[[Callable[..., Curves]], Stored]:
+    """A decorator that turns a function which makes one run into a `Stored`."""
     return lambda run: Stored(run, grid, budget)
