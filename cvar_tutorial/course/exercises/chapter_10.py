@@ -43,7 +43,9 @@ EXERCISES = {
             "The correction has the wrong sign.": (
                 lambda pool, full, reduced: pool.mean() - (full - reduced).mean()
             ),
-            "Without the correction, the model's bias stays.": lambda pool, *_: pool.mean(),
+            "Without the correction, the model's bias stays.": (
+                lambda pool, full, reduced: pool.mean()
+            ),
             "That is the plain mean, which does not use the pool.": (
                 lambda pool, full, reduced: full.mean()
             ),

@@ -154,7 +154,7 @@ def method_race(challenger: str, kappa: str) -> Figure:
         label_axes(ax, cost, "error")
         end = max(runs.final(cost) for runs in entries.values())
         ax.set(xlim=(end / 300, 1.2 * end), ylim=(4e-3, 1.2), title=f"Error by {cost}")
-        ax.legend(loc="lower left")
+    axes[0].legend(loc="lower left")
     return figure
 
 

@@ -14,13 +14,14 @@ def by_level(x: str, y: str) -> Figure:
     summary = shipped("paper")
     figure, axes = panels(conditions_of(summary), len(BETAS), len(KAPPAS))
     for row, kappa in zip(axes.reshape(len(KAPPAS), -1), KAPPAS, strict=True):
+        for ax in row[1:]:
+            ax.sharey(row[0])
         for ax, beta in zip(row, BETAS, strict=True):
             draw_medians(ax, runs_by_method(summary.where(kappa=kappa, beta=beta)), x, y)
             ax.set_title(f"{NAMES[kappa]}, β = {beta}")
             if x == "solves":
                 ax.set_xticks([1e2, 1e4, 1e6])
         for ax in row[1:]:
-            ax.sharey(row[0])
             ax.set_ylabel("")
         row[0].legend()
     return figure
