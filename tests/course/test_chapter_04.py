@@ -13,6 +13,7 @@ from cvar_tutorial.course.examples import depot
 from cvar_tutorial.course.examples.fin import fin
 from cvar_tutorial.course.examples.network import network, network_validation
 from cvar_tutorial.course.examples.validation import ValidationSample
+from cvar_tutorial.course.figures import descent
 from cvar_tutorial.course.figures.preconditioning import DIVERGED, SEEDS, network_runs
 from cvar_tutorial.course.numpy_algorithms import algorithm_1, algorithm_2
 
@@ -120,3 +121,13 @@ def test_the_validation_sample_agrees_with_dense_solves(make):
 )
 def test_a_change_to_algorithm_1_gets_its_own_verdict(old, new, words):
     assert words in verdict_after_change("4.2", old, new)
+
+
+def test_settings_that_were_not_stored_are_run_and_not_called_stored():
+    assert "a stored run" in descent.algorithm_1(theta=0.5).get_suptitle()
+    figure = descent.algorithm_1(theta=0.45)
+    assert "a new run" in figure.get_suptitle()
+    history = descent.history_of(
+        descent.depot_problem(), 0.9, method="plain", step=0.2, theta=0.45, budget=100_000
+    )
+    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), history.sample_size)

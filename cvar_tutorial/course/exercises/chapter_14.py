@@ -377,7 +377,7 @@ EXERCISES = {
         _loses_nothing,
         "Return (accepted, cut)." + _EARLIER,
         {
-            "lower bounds": lambda approx, bound, *rest: ours.screen(approx, 0 * bound, *rest),
+            "upper bound": lambda approx, bound, *rest: ours.screen(approx, 0 * bound, *rest),
             "cannot matter": lambda approx, *_: (np.ones(len(approx), bool), -np.inf),
         },
     ),

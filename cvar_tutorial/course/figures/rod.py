@@ -42,7 +42,7 @@ def hats(cells: int, second: float) -> Figure:
     left.plot(x, np.diag(y)[:, 1:-1], color=GREY, lw=0.8)
     left.plot(NODES, _temperature(np.repeat(pieces, 16)), ":", color=INK, label="exact")
     left.plot(x, y, "o-", color=ACCENT, ms=4, label="sum of the grey hat functions")
-    left.set(xlim=(0, 1), ylim=(0, 1.3), xlabel="position x", ylabel="temperature y")
+    left.set(xlim=(0, 1), ylim=(0, 1.1), xlabel="position x", ylabel="temperature y")
     left.set_title("the finite element solution")
     left.legend(loc="upper right")
     A = stiffness(np.repeat(pieces, cells // 4))[1:-1, 1:-1]
@@ -50,8 +50,7 @@ def hats(cells: int, second: float) -> Figure:
     right.imshow(A, cmap="PuOr", vmin=-5 * cells, vmax=5 * cells, extent=edges)
     if cells <= 8:  # a larger matrix has no room for its numbers
         for (i, j), value in np.ndenumerate(A):
-            colour = "white" if abs(value) > 3 * cells else INK
-            right.text(j + 1, i + 1, f"{value:g}", ha="center", va="center", color=colour)
+            right.text(j + 1, i + 1, f"{value:g}", ha="center", va="center", color=INK)
     ticks = range(1, cells, max(1, cells // 8))
     right.set(xticks=ticks, yticks=ticks, xlabel="node j", ylabel="node i")
     right.set_title("the stiffness matrix A")
