@@ -65,6 +65,7 @@ def test_chapter(page, open_book, chapter):
     assert_no_errors(page)
 
     command(page, "notebook:run-all-cells")
+    assert_no_errors(page)
 
     expect(page.locator(".cvar-picture")).to_have_count(explorers)
     # Drawing ahead has tests of its own, and would double the cost of this one.

@@ -156,11 +156,12 @@ def test_running_a_cell_again_or_deleting_it_closes_its_widgets(page, open_book)
     none = int(execute(page, count))
     run_cells(page, open_book, TOY, NARROW)
     one = int(execute(page, count))
+    pictures = execute(page, "print(len(alive(Picture)))")
     for _ in range(3):
         command(page, "notebook:run-cell")
     assert int(execute(page, count)) == one > none
     expect(page.locator(".cvar-explorer canvas[data-frame]")).to_be_visible()
-    assert execute(page, "print(len(alive(Picture)))") == "1"
+    assert execute(page, "print(len(alive(Picture)))") == pictures
     command(page, "notebook:delete-cell")
     command(page, "notebook:run-cell")  # with which JupyterLab tells the kernel
     assert int(execute(page, count)) == none
