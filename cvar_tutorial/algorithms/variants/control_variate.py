@@ -2,29 +2,17 @@
 
 from ...checks import Array
 from ...problems.base import Evaluation, Surrogate
-from ..importance import ImportanceSampler
-from ..sampling import Estimate, Setup, leave_out
+from ..sampling import Estimate, leave_out
 from ..screening import Pool
-from .predicted_pool import PredictedPool
+from .predicted_pool import PredictedPoolSampler
 
 
-class ControlVariateSampler(ImportanceSampler):
+class ControlVariateSampler(PredictedPoolSampler):
     """The surrogate's gradient on the whole pool, plus a sampled estimate of its error."""
 
-    needs_gradients = True
     max_doubtful = 0.04  #: half of Algorithm 2's, because the surrogate also supplies the gradient
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        # The pool's size limits the run, so the pool gets all the allowed variance. Half the
-        # samples go to undecided draws, because the correction is largest there.
-        self.predicted_pool = PredictedPool(self, pool_share=1.0, undecided_share=0.5)
-
-    def adapt(self, allowed_variance: float, max_growth: float) -> None:
-        self.predicted_pool.adapt(allowed_variance, max_growth)
-
-    def fill_pool(self, surrogate: Surrogate, size: int) -> Pool:
-        return self.predicted_pool.fill_pool(surrogate, size)
+    pool_share = 1.0  #: the pool's size limits the run, so it gets all the allowed variance
+    undecided_share = 0.5  #: the correction is largest at undecided draws
 
     def sample_region(
         self, z: Array, size: int, surrogate: Surrogate, pool: Pool

@@ -9,7 +9,7 @@ from ...checks import Array
 from ...problems.base import Evaluation, Surrogate
 from ...risk import smooth_plus, threshold
 from ..importance import ImportanceSampler
-from ..sampling import leave_out, next_size
+from ..sampling import Setup, leave_out, next_size
 from ..screening import BLOCK, Pool, check_bound
 
 UNIFORM_SHARE = 0.1  #: of the density; this defensive mixture bounds the likelihood ratios
@@ -135,3 +135,21 @@ class PredictedPool:
             predicted_slopes=predicted[rows],
             pool_gradient=gradient,
         )
+
+
+class PredictedPoolSampler(ImportanceSampler):
+    """Algorithm 2 with a `PredictedPool`. A subclass sets its two shares, and uses its samples."""
+
+    needs_gradients = True
+    pool_share: float
+    undecided_share: float
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.predicted_pool = PredictedPool(self, self.pool_share, self.undecided_share)
+
+    def adapt(self, allowed_variance: float, max_growth: float) -> None:
+        self.predicted_pool.adapt(allowed_variance, max_growth)
+
+    def fill_pool(self, surrogate: Surrogate, size: int) -> Pool:
+        return self.predicted_pool.fill_pool(surrogate, size)
