@@ -44,6 +44,7 @@ def test_a_readers_pyplot_function_in_their_own_style(page, open_book):
     handle = explorer.get_by_role("slider", name="a", exact=True)
     expect(handle).to_have_attribute("aria-valuetext", "0.3")
     expect(explorer.get_by_role("button", pressed=True)).to_have_text("cos")
+    assert explorer.locator(".slider-container").bounding_box()["width"] == 180
     for _ in range(5):
         handle.press("ArrowRight")
     explorer.get_by_role("group", name="kind").get_by_text("sin").click()
