@@ -16,12 +16,13 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from dense_models import beam, building, ring
 
 BUDGET = 300_000
+TOLERANCE = 0.01  # the recipe's default
 VALIDATION_SIZE = 100_000
 CASES = [(1, 0.95), (2, 0.95), (2, 0.99)]  # the algorithm and beta
 
 
 def main(seeds: int) -> None:
-    print("| model | algorithm | β | converged | excess: median | worst | solves | step cut |")
+    print("| model | algorithm | β | converged | within 1% | excess: median | worst | solves |")
     print("|---|---|---|---|---|---|---|---|")
     for make in (beam, building, ring, network):
         model = make()
@@ -41,10 +42,10 @@ def main(seeds: int) -> None:
                 number,
                 beta,
                 f"{sum(run.converged for run in runs)} of {seeds}",
+                sum(value <= TOLERANCE for value in excess),
                 f"{np.median(excess):.2%}",
                 f"{max(excess):.2%}",
                 f"{np.median([run.solves for run in runs]):,.0f}",
-                sum(run.step < recipe.FIRST_STEP for run in runs),
             ]
             print("|", " | ".join(map(str, cells)), "|", flush=True)
 

@@ -15,6 +15,7 @@ MIN_PILOT = 200  #: enough draws for the medians, and for a rough CVaR
 PILOT_TAIL = 10  #: the least number of pilot draws in the tail
 FIRST_STEP = 1 / 3  #: stable if the true curvature is less than six times H
 ROUGH = 0.01  #: the relative accuracy of the first run, which only has to come near the optimum
+SAFETY = 5  #: a final run aims this many times below the tolerance: its gap is only an estimate
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def minimise(
     beta: float,
     budget: int,
     rng: np.random.Generator,
-    tolerance: float = 0.005,
+    tolerance: float = 0.01,
 ) -> Outcome:
     """Run Algorithm 1 or 2 until the CVaR is within about `tolerance`, a fraction, of the least."""
     beta = checks.level(beta)
@@ -96,7 +97,7 @@ def minimise(
     while solves < budget:
         risk = cvar(losses, beta)
         eps = smoothing_width(losses, beta)
-        accuracy = (ROUGH if rough else tolerance) * risk
+        accuracy = (ROUGH if rough else tolerance / SAFETY) * risk
         remaining = budget - solves
         history = algorithm(
             model, beta, step, remaining, rng, start=z, H=H, eps=eps, accuracy=accuracy

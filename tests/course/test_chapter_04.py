@@ -17,7 +17,7 @@ from cvar_tutorial.course.figures import descent
 from cvar_tutorial.course.figures.preconditioning import DIVERGED, SEEDS, network_runs
 from cvar_tutorial.course.numpy_algorithms import algorithm_1, algorithm_2
 
-WORST_EXCESS = 0.025  # five times the default tolerance, as the chapter says
+WORST_EXCESS = 0.01  # the recipe's default tolerance
 
 
 @pytest.mark.parametrize("beta", [0.7, 0.99])

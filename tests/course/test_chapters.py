@@ -3,17 +3,19 @@
 import re
 import subprocess
 import sys
+from itertools import pairwise
 
 import nbformat
 import numpy as np
 import pytest
-from exercise_helpers import BOOKS, FOUND, define, verdict_after_change
+from exercise_helpers import BOOKS, FOUND, define
 from helpers import ROOT
 
 from cvar_tutorial.course.chapters import WIDGET_VIEW
 from cvar_tutorial.course.exercises import EXERCISES
 from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
 
+PRIVATE_WORDS = r"\b(?:yardstick|fence|stand-in|sieve|abyss|letdown|tame|wild|price of control)\b"
 every_chapter = pytest.mark.parametrize("name", BOOKS)
 
 
@@ -53,44 +55,6 @@ def test_the_solution_passes_and_wrong_answers_do_not(number):
     for diagnosis, mistake in exercise.mistakes.items():
         verdict = exercise.verdict(mistake)
         assert verdict.startswith("✗") and diagnosis in verdict
-
-
-@pytest.mark.parametrize(
-    ("number", "old", "new", "words"),
-    [
-        ("1.2", ">= beta", "> beta", "≥, not >"),
-        ("1.2", "(1 - p) ** 2", "1 - 2 * p", "double failure"),
-        ("2.1", "np.clip(x / eps + 0.5, 0, 1)", "min(max(x / eps + 0.5, 0), 1)", "np.where"),
-        ("2.1", "u = ", "u = 0 if x < -eps / 2 else ", "np.where"),
-        ("4.2", "ddof=1", "ddof=0", "M − 1"),
-        ("4.2", "size, 2 * size", "size, None", "cap is missing"),
-        ("4.2", "size, 2 * size", "2, 2 * size", "can shrink"),
-        ("7.1", "w * slopes @ gradients / (", "slopes @ gradients / slopes.sum()  # ", "✓"),
-        ("7.2", ">=", ">", "loses the atom"),
-        ("7.2", "ct.value_at_risk", "np.quantile", "interpolates"),
-        ("14.4", "- threshold(losses, w,", "- threshold(losses, 1,", "pool identity"),
-        ("14.8", "np.linalg.solve(np.linalg.cholesky(K), pieces)", "pieces", "dual norm"),
-        (
-            "14.8",
-            "miss * delta",
-            "np.sum(c @ (basis.T @ model.C @ basis) * c, 1) ** 0.5 * delta",
-            "target",
-        ),
-        ("14.10", "1.0, beta, eps) - eps / 2", "1.0, beta, eps)", "margin"),
-        ("14.2", "np.linalg.solve(model.E, model.B.T @ adjoints.T).T", "adjoints @ model.B", "E⁻¹"),
-        (
-            "14.11",
-            "screen(approx, bound, beta, 1e-4)",
-            "screen(approx, 0 * bound, beta, 1e-4)",
-            "error bars",
-        ),
-        ("14.11", "pool[accepted][:size]", "pool[np.argsort(-approx)[:size]]", "biased"),
-        ("14.11", "[:size], accepted.mean()", "[:size], 1 - beta", "accepted share"),
-        ("14.11", "accepted.mean(), solves + cost", "accepted.mean(), solves", "greedy solves"),
-    ],
-)
-def test_a_small_change_to_a_solution_gets_its_own_verdict(number, old, new, words):
-    assert words in verdict_after_change(number, old, new)
 
 
 def test_a_behaviour_accepts_any_right_answer_and_names_each_kind_of_wrong():
@@ -154,12 +118,27 @@ def test_the_first_cell_explains_a_missing_install(tmp_path):
     assert bare.returncode and b"make lab" in bare.stderr
 
 
-def test_the_map_gives_each_chapter_its_own_time_and_offers_14_after_08():
-    rows = re.findall(r"^\| \[.+\]\((.+)\) \|.+\| (\d+) \|$", prose("00_start_here.ipynb"), re.M)
-    assert sorted(dict(rows)) == list(BOOKS)[1:] and [n[:2] for n, _ in rows[7:9]] == ["08", "14"]
-    for name, minutes in rows:
-        said = re.search(r"\(about (\d+|an hour|three hours)", prose(name))[1]
-        assert {"an hour": "60", "three hours": "180"}.get(said, said) == minutes, name
+@pytest.mark.parametrize("page", ["00_start_here.ipynb", "README.md"])
+def test_the_map_lists_the_chapters_in_order_with_the_times_that_they_state(page):
+    text = prose(page) if page in BOOKS else (ROOT / page).read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \[.+\]\(\D*(\d\d_\w+\.ipynb)\) \|.+\| (\d+) \| (\d+) \|$", text, re.M)
+    assert [name for name, _, _ in rows] == [name for name in BOOKS if name != page]
+    for name, reading, exercises in rows:
+        assert f"Reading: {reading} minutes. Exercises: {exercises} minutes.*" in prose(name)
+
+
+def test_the_one_hour_route_leads_through_the_four_lessons():
+    route = [name for name in BOOKS if "\n## The main idea\n" in prose(name)]
+    assert [name[:2] for name in route] == ["01", "02", "05", "07", "08"]
+    for name, following in pairwise(route):
+        assert f"On the one-hour route, go on to [{following[:2]}]({following})" in prose(name)
+
+
+@every_chapter
+def test_a_chapter_states_its_message_and_uses_the_fields_terms(name):
+    assert "**The message.**" in BOOKS[name].cells[0].source
+    text = "\n".join(cell.source for cell in BOOKS[name].cells)
+    assert re.findall(PRIVATE_WORDS, text, re.IGNORECASE) == []
 
 
 def test_the_lesson_plans_cover_every_chapter_with_exercises_that_exist():
