@@ -7,6 +7,7 @@ a change that was made for one of them, measure on a fresh range.
 """
 
 import argparse
+import signal
 import time
 import warnings
 from typing import Any
@@ -29,6 +30,7 @@ TOL = 1e-3  #: the default of `ct.solve`
 CLOSE = 3e-3  #: a run within this of the least objective has solved its problem
 ROUNDOFF = 1e-9  #: an interval of no width holds a value this near
 FEASIBLE = 1e-6  #: the violation of a constraint that counts as round-off
+TIME_LIMIT = 30  #: processor seconds, after which a run is interrupted and judged as it stands
 GENERATOR = ROOT / "tests" / "convex_problems.py"
 Run = dict[str, Any]
 
@@ -43,8 +45,11 @@ def run(seed: int) -> Run:
     case = convex_problem(seed)
     case.model.minimiser = minimiser(seed // 2)
     start = time.process_time()
+    signal.signal(signal.SIGPROF, signal.default_int_handler)  # acts as Ctrl-C
+    signal.setitimer(signal.ITIMER_PROF, TIME_LIMIT)
     with warnings.catch_warnings(action="ignore"):
         result = ct.solve(case.problem, case.beta, mean_weight=case.mean_weight, seed=seed)
+    signal.setitimer(signal.ITIMER_PROF, 0)
     seconds = time.process_time() - start
     truth = case.truth(result.z)
     low, high = result.interval

@@ -80,7 +80,7 @@ def verdicts(budget: int, points: str) -> Figure:
     log_axes(right)
     right.set(xlim=(1e-3, 1e3), ylim=limits, xlabel="estimated gap, %", ylabel="true gap, %")
     right.set_title(f"the gaps: {done.sum()} runs converged (filled)")
-    label_curve(right, "estimate too small", (3, 10), GREY, "above left")
+    label_curve(right, "estimate too small", (30, 60), GREY, "above left")
     label_curve(right, "estimate too large", (30, 1e-4), GREY, "below")
     label_curve(right, "tol", (0.1, 300), GREY, "left")
     return figure
@@ -220,20 +220,20 @@ def working_set(start: int, kept: float) -> Figure:
 
 
 def race(beta: float = 0.95) -> Figure:
-    """Error against solves on both plates. ct.solve lies to the left of the fixed Sobol sample,
-    which lies to the left of Algorithm 2."""
-    figure, axes = panels(f"The plate, β = {beta:g}: medians, and the middle 80% of 10 or 20 seeds")
-    studies = {"importance": "paper", "sobol": "baselines", "solve": "solve_plate"}
+    """Error against solves for both conductivities. For the same error, ct.solve needs fewer solves
+    than SAA on Sobol points, which needs fewer than Algorithm 2."""
+    figure, axes = panels(f"The heat problem, β = {beta:g}: error against cost")
     for ax, kappa in zip(axes, ("kappa1", "kappa2"), strict=True):
-        for method, name in studies.items():
-            runs = shipped(name).where(kappa=kappa, beta=beta, method=method)
+        for method, study in ("importance", "paper"), ("sobol", "baselines"):
+            runs = shipped(study).where(kappa=kappa, beta=beta, method=method)
             solves, (low, median, high) = runs.by_cost("solves")
             ax.fill_between(solves, low, high, color=COLOURS[method], alpha=0.15, lw=0)
-            ax.plot(solves, median, color=COLOURS[method])
-            i, side = (-1, "below left") if method == "solve" else (72, "above right")
-            if (method, kappa) == ("sobol", "kappa2"):  # Algorithm 2 runs just above it
-                i, side = -8, "below left"
-            label_curve(ax, NAMES[method], (solves[i], median[i]), COLOURS[method], side)
+            ax.plot(solves, median, color=COLOURS[method], label=NAMES[method])
+        ours = shipped("solve_plate").where(kappa=kappa, beta=beta).curves
+        solves = np.concatenate([run["solves"] for run in ours])
+        errors = np.concatenate([run["error"] for run in ours])
+        ax.plot(solves, errors, "o", color=OURS, ms=4, alpha=0.6, label="ct.solve, each stage")
         log_axes(ax)
         ax.set(xlim=(100, 1.2e6), title=NAMES[kappa], xlabel="solves", ylabel="relative error in z")
+    axes[1].legend(loc="lower left")
     return figure
