@@ -1,4 +1,4 @@
-"""Bounds and linear constraints in scipy's forms, and quadratic programs over them."""
+"""Bounds and linear constraints in scipy's forms, and the projection onto them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,11 +6,21 @@ from typing import Any
 import clarabel
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, nnls
 
 from .. import checks
 from ..checks import Array
 from .inner_product import Metric
+
+SLACK_ROUNDOFF = 1e-13  #: a constraint missed by this share of its terms still holds
+POLISH_UNITS = np.logspace(0, -12, 5)  #: each pass of a projection gains about three digits
+SMALLEST_UNIT = 1e-6  #: share of z; in smaller units its round-off would look large
+CLARABEL_TOLERANCE = 1e-11  #: asked of Clarabel
+ACCEPTED_ERROR = 1e-6  #: of its answer, whatever status it gives: the next pass polishes it
+FAR_SLACKS = (1e2, 1e4, 1e8, np.inf)  #: distant constraints spoil the scale, so try without them
+NNLS_SWEEPS = 50  #: iterations for each constraint, far more than are needed
+
+Part = tuple[Any, Array, Array]  #: a matrix, and the least and greatest values of matrix @ z
 
 
 class Polyhedron:
@@ -20,22 +30,28 @@ class Polyhedron:
         n = len(z0)
         self.lower, self.upper = _bounds(bounds, n)
         parts = [(sparse.identity(n, format="csr"), self.lower, self.upper)]
-        self._stack(parts)
         self.is_box = not constraints
         if not isinstance(constraints, list | tuple):
             constraints = [constraints] if constraints else []
         for i, constraint in enumerate(constraints):
             parts.append(_linear(f"constraints[{i}]", constraint, z0))
-        if constraints and not self._feasible(parts):
-            i = next(i for i in range(len(constraints)) if not self._feasible(parts[: i + 2]))
-            others = ["the bounds"] * (bounds is not None) + ["the constraints before it"] * (i > 0)
+        if constraints and not _is_feasible(parts):
+            i = next(i for i in range(len(constraints)) if not _is_feasible(parts[: i + 2]))
+            others = []
+            if bounds is not None:
+                others.append("the bounds")
+            if i > 0:
+                others.append("the constraints before it")
             raise ValueError(
                 f"the constraints are infeasible: no z satisfies constraints[{i}]"
                 + (f" together with {' and '.join(others)}" if others else "")
             )
+        self.rows, self.limits, self.equalities = _stack(parts)
+        self._magnitudes = abs(self.rows)
 
     def contains(self, z: Array) -> bool:
-        slack, roundoff = self.limits - self.rows @ z, 1e-13 * (self._magnitudes @ np.abs(z))
+        slack = self.limits - self.rows @ z
+        roundoff = SLACK_ROUNDOFF * (self._magnitudes @ np.abs(z))
         return bool((slack >= -roundoff).all() and (slack <= roundoff)[: self.equalities].all())
 
     def project(self, z: Array, metric: Metric | None) -> Array:
@@ -49,75 +65,91 @@ class Polyhedron:
         matrix = matrix / matrix.diagonal().mean()
         slack = self.limits - self.rows @ nearest
         reach = max(-slack.min(), slack[: self.equalities].max(initial=0), abs(z - nearest).max())
-        reach = max(reach, 1e-6 * np.abs(nearest).max())  # or round-off would look large
-        for unit in reach * np.logspace(0, -12, 5):
+        reach = max(reach, SMALLEST_UNIT * np.abs(nearest).max())
+        for unit in reach * POLISH_UNITS:
             pull = matrix @ (nearest - z) / unit
             size = max(1.0, abs(pull).max()) ** 0.5
-            try:
-                nearest = self.minimise(matrix / size, pull / size, nearest, np.full(len(z), unit))
-            except ValueError:
-                if unit == reach:
-                    raise
-                break  # it cannot be polished further
+            polished = self._by_clarabel(matrix / size, pull / size, nearest, unit)
+            if polished is None:
+                return self._by_active_set(z, metric) if unit == reach else nearest
+            nearest = polished
             if unit < np.abs(nearest).max():
                 break
         return nearest
 
-    def minimise(
-        self, hessian: Any, slope: Array, z: Array, units: Array, ties: Any = None
-    ) -> Array:
-        """The allowed z + units * x[:n] with the least x' hessian x / 2 + slope' x.
-
-        Further entries of x are helpers, held by ties @ x = 0. Choose units that make x about 1.
-        """
-        n, rows = len(z), self.rows.multiply(units).tocsr()
-        lengths = np.sqrt(rows.multiply(rows) @ np.ones(n))
+    def _by_clarabel(self, hessian: Any, slope: Array, z: Array, unit: float) -> Array | None:
+        """The feasible z + unit x with the least x' hessian x / 2 + slope' x, if it is found."""
+        rows = self.rows.multiply(unit).tocsr()
+        lengths = np.sqrt(rows.multiply(rows) @ np.ones(len(z)))
         slack = (self.limits - self.rows @ z) / lengths
         rows = sparse.csr_matrix(rows.multiply(1 / lengths[:, None]))
-        rows.resize(len(slack), len(slope))
-        if ties is not None:
-            rows = sparse.vstack([ties, rows], format="csr")
-            slack = np.r_[np.zeros(ties.shape[0]), slack]
-        equal = len(slack) - len(self.limits) + self.equalities
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-        for far in (1e2, 1e4, 1e8, np.inf):  # far constraints spoil the scale, so try without them
-            near = (slack < far) | (np.arange(len(slack)) < equal)
-            cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(near.sum() - equal)]
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = CLARABEL_TOLERANCE
+        for far in FAR_SLACKS:
+            near = (slack < far) | (np.arange(len(slack)) < self.equalities)
+            cones = [
+                clarabel.ZeroConeT(self.equalities),
+                clarabel.NonnegativeConeT(near.sum() - self.equalities),
+            ]
             program = sparse.triu(hessian, format="csc"), slope, rows[near].tocsc(), slack[near]
             found = clarabel.DefaultSolver(*program, cones, settings).solve()
+            x = np.array(found.x)
             gap = abs(found.obj_val - found.obj_val_dual) / max(1, abs(found.obj_val))
-            x, error = np.array(found.x), np.max([found.r_prim, found.r_dual, gap])
-            if error < 1e-6 and (rows @ x <= slack)[~near].all():
-                return np.clip(z + units * x[:n], self.lower, self.upper)
-        raise ValueError(
-            f"the quadratic program over the constraints failed ({found.status}): "
-            "they may be nearly infeasible, or of very different scales"
-        )
+            error = np.max([found.r_prim, found.r_dual, gap])
+            if error < ACCEPTED_ERROR and (rows @ x <= slack)[~near].all():
+                return np.clip(z + unit * x, self.lower, self.upper)
+        return None
 
-    def _stack(self, parts: list[tuple[Any, Array, Array]]) -> None:
-        matrix = sparse.csr_matrix(sparse.vstack([part[0] for part in parts]))
-        low, high = (np.concatenate([part[i] for part in parts]) for i in (1, 2))
-        equal = low == high
-        below, above = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
-        self.rows = sparse.vstack([matrix[equal], matrix[below], -matrix[above]], format="csr")
-        self.limits, self.equalities = (
-            np.r_[high[equal], high[below], -low[above]],
-            int(equal.sum()),
+    def _by_active_set(self, z: Array, metric: Metric | None) -> Array:
+        """Lawson and Hanson's least distance method. It is dense, but copes with thin sets."""
+        rows = self.rows.toarray()
+        rows = np.vstack([rows, -rows[: self.equalities]])
+        limits = np.concatenate([self.limits, -self.limits[: self.equalities]])
+        to_step = (
+            metric.riesz(sparse.csr_array(metric.root).toarray()) if metric else np.eye(len(z))
         )
-        self._magnitudes = abs(self.rows)
+        normals = rows @ to_step.T
+        nearest = z
+        for _ in POLISH_UNITS:
+            excess = rows @ nearest - limits - SLACK_ROUNDOFF / 2 * np.abs(rows) @ np.abs(nearest)
+            if excess.max() <= 0:
+                break
+            system = np.vstack([-normals.T, excess / excess.max()])
+            last = np.eye(len(system))[-1]
+            residual = system @ nnls(system, last, maxiter=NNLS_SWEEPS * len(rows))[0] - last
+            if not residual[-1] < 0:
+                break
+            nearest = nearest - excess.max() * residual[:-1] / residual[-1] @ to_step
+        sizes = np.abs(rows) @ np.abs(nearest) + np.abs(limits)
+        if (rows @ nearest - limits > ACCEPTED_ERROR * sizes.max()).any():
+            raise ValueError(
+                "no point that satisfies the constraints was found: they may be nearly "
+                "infeasible, or of very different scales"
+            )
+        return np.clip(nearest, self.lower, self.upper)
 
-    def _feasible(self, parts: list[tuple[Any, Array, Array]]) -> bool:
-        self._stack(parts)
-        sizes = np.abs(self.limits[self.limits != 0])
-        limits = self.limits / min(
-            1.0, sizes.max(initial=0) or 1.0
-        )  # HiGHS's tolerance is absolute
-        equal = self.rows[: self.equalities], limits[: self.equalities]
-        return (
-            linprog(np.zeros(len(self.lower)), self.rows, limits, *equal, (None, None)).status != 2
-        )
+
+def _stack(parts: list[Part]) -> tuple[Any, Array, int]:
+    """The rows, their limits, and how many of the first are equalities."""
+    matrix = sparse.csr_matrix(sparse.vstack([part[0] for part in parts]))
+    low = np.concatenate([part[1] for part in parts])
+    high = np.concatenate([part[2] for part in parts])
+    equal = low == high
+    below = np.isfinite(high) & ~equal
+    above = np.isfinite(low) & ~equal
+    rows = sparse.vstack([matrix[equal], matrix[below], -matrix[above]], format="csr")
+    return rows, np.concatenate([high[equal], high[below], -low[above]]), int(equal.sum())
+
+
+def _is_feasible(parts: list[Part]) -> bool:
+    rows, limits, equalities = _stack(parts)
+    largest = np.abs(limits).max(initial=0)
+    if 0 < largest < 1:  # HiGHS's tolerance is absolute
+        limits = limits / largest
+    cost, infeasible = np.zeros(rows.shape[1]), 2
+    found = linprog(cost, rows, limits, rows[:equalities], limits[:equalities], (None, None))
+    return found.status != infeasible
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Array, Array]:

@@ -1,11 +1,10 @@
 """Before a claim of convergence: real steps that do not rely on the learned curvature.
 
 Cutting planes choose trial points where a gain is still possible. The result stands if they prove
-that no gain is left, or if the quadratic model predicted those trials well and itself leaves
-none. Otherwise cutting planes and BFGS take turns at improving it.
+that no gain is left, or if the quadratic model predicts those trials well and leaves no gain
+itself. Otherwise cutting planes and BFGS take turns to improve it.
 """
 
-from collections import deque
 from itertools import islice
 
 import numpy as np
@@ -15,7 +14,9 @@ from .constants import (
     CHALLENGE_SHARE,
     DENSE_CONTROLS,
     HARMLESS_SHARE,
+    LEAST_TRIALS,
     MOST_CONTRADICTIONS,
+    MOST_OPERATIONS,
     MOST_ROUNDS,
     MOST_STIFFNESS,
     PATIENCE_ROUNDS,
@@ -29,6 +30,7 @@ from .inner.bfgs import Descent
 from .inner.cutting_planes import CuttingPlanes
 from .inner.function import TOO_FAR, Point
 from .oracle import Undefined
+from .search import Note
 from .stage import Stage
 from .termination import sampling_gap
 
@@ -47,23 +49,22 @@ class _Challenge:
         self.stage = stage
         self.search = stage.search
         self.planes = CuttingPlanes(self.search.feasible, self.search.curvature)
+        self.rounds: list[tuple[float, int]] = []  # the best value and working size before each
 
     def run(self) -> None:
         stage, search = self.stage, self.search
         self._probe_unfelt_controls()
         stage.measure_curvature()
-        progress: deque[tuple[float, int]] = deque(maxlen=PATIENCE_ROUNDS + 1)
-        for _ in range(MOST_ROUNDS):
-            progress.append((search.best.value, len(stage.objective.rows)))
-            if self._is_stuck(progress):
-                break
+        while not self._is_stuck():
+            self.rounds.append((search.best.value, len(stage.objective.rows)))
             start = stage.start
-            if self._round_of_planes() or stage.outcome in ("budget", "unbounded"):
+            self._round_of_planes()
+            if stage.outcome != "unfinished":
                 return
             self._round_of_bfgs()
             if stage.outcome in ("budget", "unbounded"):
                 return
-            if stage.start is not start:
+            if stage.start is not start:  # rows that had failed have joined the sample
                 self.planes = CuttingPlanes(search.feasible, search.curvature)
         self._give_up()
 
@@ -73,70 +74,65 @@ class _Challenge:
         noise = sampling_gap(found)
         return max(found.tolerance - noise, CHALLENGE_SHARE * max(found.tolerance, noise))
 
-    def _round_of_planes(self) -> bool:
-        """Returns whether the result stands."""
+    def _round_of_planes(self) -> None:
         stage, search, planes = self.stage, self.search, self.planes
         descent = stage.descent if stage.outcome == "settled" else None
-        predicted = stage.unfinished
         if descent is None:
-            least = ROWS_PER_CONTROL * min(len(search.best.z), DENSE_CONTROLS)
-            worst = search.screen.worst_rows(search.best.losses, least)
-            stage.use_rows(np.union1d(stage.objective.rows, worst))
-        tolerance = self._tolerance()
-        needed = TABLE_TRIALS if stage.sample.exact else SAMPLE_TRIALS
-        estimate, stiffness, agreed = np.inf, 1.0, 0  # the estimate is of the least value
+            count = ROWS_PER_CONTROL * min(len(search.best.z), DENSE_CONTROLS)
+            stage.add_rows(search.screen.worst_rows(search.best.losses, count))
+        tolerance, start = self._tolerance(), stage.start
+        stage.outcome = "unfinished"
         planes.start_at(stage.objective, stage.best_point())
+        least = -np.inf
         try:
-            for trial in islice(
-                planes.trials(stage.objective, (1 - HARMLESS_SHARE) * tolerance), TRIALS_PER_ROUND
-            ):
-                if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
-                    break
-                if descent and trial:
-                    stiffness = max(stiffness, _stiffness(descent, trial))
-                    agreed += 1
-                    if agreed >= needed and self._confirms(descent, stiffness, tolerance):
-                        break
+            least = self._try_planes(descent, (1 - HARMLESS_SHARE) * tolerance)
         except Stop:
             stage.outcome = "budget"
-        if planes.exhausted and len(search.best.z) > DENSE_CONTROLS:
-            agreed = needed  # the planes cover a subspace only, and have no more to try in it
-        confirmed = descent and agreed >= needed and self._confirms(descent, stiffness, tolerance)
-        if descent and confirmed:
-            estimate = descent.end.point.value - stage.smoothing - stiffness * predicted
-            estimate = min(estimate, planes.best.value)
 
-        start = stage.start
-        checked = stage.check(planes.best, HARMLESS_SHARE * tolerance)
-        if checked and planes.best.value < stage.lowest:
+        is_complete = stage.check(planes.best, HARMLESS_SHARE * tolerance)
+        stage.bound_below(max(least, planes.lower_bound))
+        if is_complete and planes.best.value < stage.lowest:
             stage.outcome = "unbounded"
-        least = max(planes.lower_bound, estimate if confirmed else -np.inf)
-        stage.smoothing = stage.missed = 0.0
-        stage.unfinished = max(search.best.value - least, 0.0)
-        if stage.start is start and stage.unfinished <= min(tolerance, self._tolerance()):
+        elif stage.start is start and stage.unfinished <= self._tolerance():
             stage.outcome = "settled"
-            return True
-        return False
 
-    def _confirms(self, descent: Descent, stiffness: float, tolerance: float) -> bool:
-        stage = self.stage
-        predicted = stage.smoothing + stiffness * stage.unfinished
-        gained = descent.end.point.value - self.planes.best.value
-        return stiffness <= MOST_STIFFNESS and max(predicted, gained) <= tolerance
+    def _try_planes(self, descent: Descent | None, tolerance: float) -> float:
+        """Returns the least value that the quadratic model allows, if the trials confirm it."""
+        stage, planes = self.stage, self.planes
+        needed = TABLE_TRIALS if stage.sample.exact else SAMPLE_TRIALS
+        stiffnesses: list[float] = []
+        for trial in islice(planes.trials(stage.objective, tolerance), TRIALS_PER_ROUND):
+            if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
+                break
+            if descent and trial:
+                stiffnesses.append(_stiffness(descent, trial))
+                least = self._confirmed(descent, stiffnesses, tolerance)
+                if len(stiffnesses) >= needed and least > -np.inf:
+                    return least
+        if descent and planes.exhausted and len(planes.best.z) > DENSE_CONTROLS:
+            return self._confirmed(descent, stiffnesses, tolerance)  # no proof is possible here
+        return -np.inf
+
+    def _confirmed(self, descent: Descent, stiffnesses: list[float], tolerance: float) -> float:
+        """The model's gain is multiplied by the most that it has overstated the curvature."""
+        stage, value = self.stage, descent.end.point.value
+        stiffness = max([1.0, *stiffnesses])
+        if stiffness > MOST_STIFFNESS:
+            return -np.inf
+        least = min(value - stage.smoothing - stiffness * stage.unfinished, self.planes.best.value)
+        return least if value - least <= tolerance else -np.inf
 
     def _round_of_bfgs(self) -> None:
         stage = self.stage
         if stage.objective.first_failure:
             stage.learn_from_stall()
-        if stage.point.smoothed >= stage.best_point().smoothed:
-            stage.point = stage.best_point()
+        stage.point = min(stage.best_point(), stage.point, key=lambda point: point.smoothed)
         stage.smoothing = stage.objective.smoothing_cost(stage.point)
         stage.smooth_less()
         stage.descend()
         if stage.outcome == "stalled":
             stage.learn_from_stall()
-        if not stage.check(stage.point, HARMLESS_SHARE * self._tolerance()):
-            stage.outcome = "budget" if stage.outcome == "budget" else "unfinished"
+        stage.check(stage.point, HARMLESS_SHARE * self._tolerance())
 
     def _probe_unfelt_controls(self) -> None:
         """A gradient of exactly zero may mark a maximum, which no tangent plane can show."""
@@ -158,14 +154,21 @@ class _Challenge:
                 stage.point = trial
                 stage.descend()
                 stage.check(stage.point, 0.0)
-                stage.outcome = "unfinished"
                 return
 
-    def _is_stuck(self, progress: deque[tuple[float, int]]) -> bool:
-        (old_value, old_rows), (value, rows) = progress[0], progress[-1]
-        if len(progress) > PATIENCE_ROUNDS or self.planes.contradictions > MOST_CONTRADICTIONS:
-            return rows == old_rows and old_value - value <= self._tolerance()
-        return False
+    def _is_stuck(self) -> bool:
+        """Whether the rounds have stopped gaining, or have become too many to wait for."""
+        planes, working = self.planes, len(self.stage.objective.rows)
+        if len(self.rounds) >= MOST_ROUNDS:
+            return True
+        if planes.trial_count > LEAST_TRIALS and planes.operations > MOST_OPERATIONS:
+            return True
+        patience = 1 if planes.contradictions > MOST_CONTRADICTIONS else PATIENCE_ROUNDS
+        if len(self.rounds) < patience:
+            return False
+        value_before, working_before = self.rounds[-patience]
+        gain = value_before - self.search.best.value
+        return working == working_before and gain <= self._tolerance()
 
     def _give_up(self) -> None:
         stage, search = self.stage, self.search
@@ -173,14 +176,13 @@ class _Challenge:
         if failure and not isinstance(failure, Undefined):
             raise failure
         if failure:
-            search.notes.add("stuck at an edge")
+            search.notes.add(Note.STUCK_AT_EDGE)
         elif self.planes.contradictions > MOST_CONTRADICTIONS:
-            search.notes.add("contradiction")
+            search.notes.add(Note.CONTRADICTION)
         else:
-            search.notes.add("kinks")
+            search.notes.add(Note.KINKS)
         stage.outcome = "stalled"
-        stage.smoothing = stage.missed = 0.0
-        stage.unfinished = search.best.value - self.planes.lower_bound
+        stage.bound_below(self.planes.lower_bound)
 
 
 def _stiffness(descent: Descent, trial: Point) -> float:

@@ -55,7 +55,6 @@ LEAST_ROWS = 16  #: with fewer, the steps just fit those rows
 ROWS_PER_CONTROL = 2  #: at an exact optimum up to n + 1 rows are tied at the threshold
 HARMLESS_SHARE = 0.1  #: of the noise or the tolerance: a smaller miss is only added to the gap
 AUDIT_DIVISOR = 8  #: one row in so many is solved again, to see how far the losses have moved
-MOVE_MARGIN = 2  #: the other rows may have risen this many times as far as any that was seen
 SURROGATE_AUDIT = 32  #: rejected rows solved to test a user's bound, besides its AUDIT_SHARE
 PILOT_ROWS = 24  #: solved to give the first surrogate something to learn from
 TRAINING_ROWS = 100  #: that the surrogate's greedy step looks at
@@ -71,7 +70,7 @@ RESUME_AUDIT = 64  #: tail rows, and as many others, solved again before stored 
 # ---- A stage
 
 NORM_TEST_THETA = 0.15  #: the steps end when they are this small beside their sampling error
-NEGLIGIBLE_SHARE = 1e-3  #: of the tolerance: a step is cheap, and z gains digits from it
+NEGLIGIBLE_SHARE = 1e-2  #: of the tolerance: a step is cheap, and z gains digits from it
 SMOOTHING_SHARE = 0.25  #: of the noise or the tolerance, that smoothing may cost
 SMOOTHING_FACTOR = 16  #: the most that its cost is cut at once, so that B stays useful
 SMOOTHING_HALVINGS = 40  #: of eps; after these it is near the round-off of the losses
@@ -91,6 +90,8 @@ MOST_STIFFNESS = 30  #: if B overstates the curvature by more, its prediction is
 TRIALS_PER_ROUND = 30  #: before the working set is checked, and BFGS has another turn
 PATIENCE_ROUNDS = 4  #: that together gain less than the tolerance: the run has stalled
 MOST_ROUNDS = 16  #: a run that needs more is too slow to be worth waiting for
+LEAST_TRIALS = 45
+MOST_OPERATIONS = 4e9
 MOST_CONTRADICTIONS = 5  #: of convexity, after which the tangent planes are given up
 LEAST_TERMS = 1000  #: rows beyond this many share their planes, to keep the programs small,
 TERMS_PER_CONTROL = 6  #: but those tied at the threshold need planes of their own

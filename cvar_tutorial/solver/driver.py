@@ -18,7 +18,7 @@ from .measure import RiskMeasure
 from .oracle import Oracle
 from .result import Progress, Result
 from .samples import Sample
-from .search import Search
+from .search import Note, Search
 from .stage import Stage
 from .state import State, restore, save
 from .termination import Tolerance, judge, needs_challenge
@@ -105,7 +105,7 @@ def solve(
     spent_as_asked = result.status == "budget" and not (tol or atol) and np.isfinite(result.gap)
     is_normal = result.status in ("converged", "stopped") or spent_as_asked
     much_failed = search.best.failed_share() > FAILED_SHARE * measure.tail
-    if not is_normal or much_failed or "failures depend on z" in search.notes:
+    if not is_normal or much_failed or Note.FAILURES_DEPEND_ON_Z in search.notes:
         warnings.warn(result.message, RuntimeWarning, stacklevel=2)
     return result
 

@@ -59,7 +59,7 @@ UNKNOWN = Estimate(np.nan, np.nan, np.inf)
 def estimate(losses: Losses, sample: Sample, measure: RiskMeasure, l1: float) -> Estimate:
     rows = np.flatnonzero(losses.solved & ~losses.failed)
     values, weights = losses.values[rows], losses.weights(sample)[rows]
-    value = measure.value(values, weights) + l1
+    value = losses.value(sample, measure) + l1
     value_at_risk = threshold(values, weights, measure.tail + ROUNDOFF * (2 - measure.beta), 0) + l1
     roundoff = ROUNDOFF * abs(value)
     if sample.exact:
@@ -81,7 +81,7 @@ def estimate(losses: Losses, sample: Sample, measure: RiskMeasure, l1: float) ->
         effective = float((repeats @ relative) ** 2 / (repeats @ relative**2))
     unseen = np.inf
     if sample.novelty < measure.tail:
-        span = np.ptp(losses.values[~losses.failed]) or abs(value)
+        span = np.ptp(values) or abs(value)
         unseen = float(UNSEEN_FACTOR * sample.novelty * span / measure.tail)
     heavy = not sample.bounded and _is_heavy(values[values > t] - t, repeats[values > t])
     one_draw = float(sizes.max()) / sample.size

@@ -1,14 +1,16 @@
 """The objective of one working set, as the deterministic function that the inner solver sees."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..checks import Array
+from ..checks import Array, Mask
 from ..risk import smooth_plus
 from .constants import (
+    BATCH_NUMBERS,
     CURVATURE_ROWS,
     DENSE_CONTROLS,
     EXAMPLES_PER_CONTROL,
@@ -37,6 +39,7 @@ class Objective:
     eps: float  #: the width of the smoothing
     reserve: int  #: solves that must be left over, to check the working set afterwards
     first_failure: Exception | None = None  #: at a trial point, since this was last cleared
+    _latest: tuple[Array, Array] | None = None  #: a control, and the gradients known there
 
     @property
     def smoothed(self) -> RiskMeasure:
@@ -83,7 +86,7 @@ class Objective:
         sums, squares, examples = np.zeros((len(factors), n)), np.zeros(n), []
         most_examples = LEAST_ROWS + (EXAMPLES_PER_CONTROL * n if n <= DENSE_CONTROLS else 0)
         stride = -(-np.count_nonzero(active) // most_examples)
-        for part, gradients in self.oracle.gradients(point.z, self.rows, active, point.data.solved):
+        for part, gradients in self._gradients(point, active):
             sums += factors[:, part] @ gradients
             weighted = np.sqrt(shares[active][part, None]) * gradients
             squares += np.einsum("ji,ji->i", weighted, weighted)
@@ -105,7 +108,6 @@ class Objective:
         Here m is the mean's weight and k = (1 - m) / (1 - beta). As g(x) is at least 0, at least
         x and at least its own tangent, one gradient of f_j gives three planes below its term.
         """
-        self.oracle.budget.require(solves=len(self.rows) + self.reserve)
         measure, losses = self.measure, point.data.losses
         t = measure.threshold(losses, self.weights)
         zeros, ones = np.zeros(len(losses)), np.ones(len(losses))
@@ -118,8 +120,7 @@ class Objective:
         factors = measure.excess_weight * slopes + measure.mean_weight
         in_z = np.zeros((len(slopes), count, len(point.z)))
         everything = np.ones(len(losses), dtype=bool)
-        batches = self.oracle.gradients(point.z, self.rows, everything, point.data.solved)
-        for part, gradients in batches:
+        for part, gradients in self._gradients(point, everything):
             for sums, factor in zip(in_z, factors, strict=True):
                 sums += total[:, part] @ (factor[part, None] * gradients)
         in_t = -measure.excess_weight * slopes @ total.T
@@ -144,6 +145,20 @@ class Objective:
         with np.errstate(all="ignore"):
             batches = self.oracle.gradients(z, self.rows, chosen)
             return np.vstack([gradients for _, gradients in batches]).mean(axis=0)
+
+    def _gradients(self, point: Point, wanted: Mask) -> Iterable[tuple[slice, Array]]:
+        """In batches. Those of the latest point are kept if they fit in one, to be paid for once."""
+        z, solved = point.z, point.data.solved
+        if len(self.rows) * len(z) > BATCH_NUMBERS:
+            return self.oracle.gradients(z, self.rows, wanted, solved)
+        if self._latest is None or self._latest[0] is not z:
+            self._latest = z, np.full((len(self.rows), len(z)), np.nan)
+        known = self._latest[1]
+        missing = wanted & np.isnan(known[:, 0])
+        places = np.flatnonzero(missing)
+        for part, gradients in self.oracle.gradients(z, self.rows, missing, solved):
+            known[places[part]] = gradients
+        return [(slice(None), known[wanted])]
 
     @cached_property
     def _replicates(self) -> Array:

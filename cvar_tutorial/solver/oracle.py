@@ -73,9 +73,9 @@ class Oracle:
             return batches[0].evaluation.losses
 
         losses = self._call(evaluate, z, xi, rows, ())
+        self.last_solved = batches[0] if batches else self.last_solved
         if np.isnan(losses).any():
             return self._retry(self.problem.smooth_losses, z, xi, rows, losses), None
-        self.last_solved = batches[0]
         return losses, batches[0]
 
     def gradients(

@@ -1,6 +1,7 @@
 """What a run carries from stage to stage: its sample, its best control, and its curvature."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from .oracle import Oracle, Undefined
 from .samples import Sample, Source
 from .termination import Tolerance, Verdict
 from .working_set import Losses, Screen
+
+
+class Note(Enum):
+    """Something that the result's message must mention."""
+
+    CONTRADICTION = auto()
+    KINKS = auto()
+    STUCK_AT_EDGE = auto()
+    EDGE = auto()
+    FAILURES_DEPEND_ON_Z = auto()
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,7 @@ class Search:
         self.aim = np.inf  # the gap that the next stage should reach
         self.earlier_drop = 0.0  # on the present sample, before the run was resumed
         self.curvature_measured_at = oracle.budget.solves
-        self.notes: set[str] = set()  # keys of wording.NOTES
+        self.notes: set[Note] = set()
 
     def can_afford_table(self) -> bool:
         table = self.source.table

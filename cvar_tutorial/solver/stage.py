@@ -11,7 +11,6 @@ from .constants import (
     CURVATURE_SHARE,
     DENSE_CONTROLS,
     HARMLESS_SHARE,
-    LEAST_ROWS,
     LEAST_TERMS,
     MODEL_MARGIN,
     NEGLIGIBLE_SHARE,
@@ -33,7 +32,7 @@ from .inner.function import Point
 from .inner.preconditioner import measure_curvature
 from .objective import Objective
 from .oracle import Undefined
-from .search import Candidate, Search
+from .search import Candidate, Note, Search
 from .termination import Findings
 from .working_set import Losses
 
@@ -71,16 +70,16 @@ class Stage:
         search = self.search
         for rounds_left in reversed(range(1 if self.sample.exact else ROUNDS_PER_STAGE)):
             descent = self.descend()
-            self.noise = descent.noise() if self.outcome != "unbounded" else 0.0
+            if self.outcome != "unbounded" and not (rounds_left and self.outcome == "unfinished"):
+                self.noise = descent.noise()
             scale = max(self.noise, SMOOTHING_SHARE * search.allowed_gap())
             if rounds_left and self.outcome == "settled" and self.smoothing > 2 * scale:
                 self.smooth_less()
                 continue
-            if not self.check(self.point, HARMLESS_SHARE * scale):
-                self.outcome = "budget" if self.outcome == "budget" else "unfinished"
-            elif self.outcome == "stalled" and not self.learn_from_stall():
-                break
-            if self.outcome in ("settled", "budget", "unbounded"):
+            self.check(self.point, HARMLESS_SHARE * scale)
+            if self.outcome == "stalled" and self.learn_from_stall():
+                continue
+            if self.outcome != "unfinished":
                 break
         if self.outcome == "unbounded":
             search.best = self.start
@@ -106,7 +105,7 @@ class Stage:
         self.point = descent.end.point
         self.outcome = descent.outcome
         self.smoothing = objective.smoothing_cost(self.point)
-        self.unfinished = MODEL_MARGIN * descent.predicted_gain()
+        self.unfinished = MODEL_MARGIN * descent.predicted_gain
         if objective.first_failure and self.outcome == "unfinished":
             self.outcome = "stalled"  # the steps are creeping along an edge
         return descent
@@ -116,28 +115,42 @@ class Stage:
 
         If the working set missed too much of the tail there, it grows, and this returns False.
         """
-        search, rows = self.search, self.objective.rows
+        is_complete = self._check(point, harmless)
+        if not is_complete and self.outcome != "budget":
+            self.outcome = "unfinished"
+        return is_complete
+
+    def bound_below(self, least: float) -> None:
+        """A lower bound on the sample's objective replaces three terms of the gap."""
+        self.smoothing = 0.0
+        self.missed = 0.0
+        self.unfinished = max(self.search.best.value - least, 0.0)
+
+    def add_rows(self, rows: Array) -> None:
+        """Go on from the best control, with a larger working set."""
+        self._use_rows(np.union1d(self.objective.rows, rows), self.objective.eps)
+
+    def _check(self, point: Point, harmless: float) -> bool:
+        search, best = self.search, self.search.best
         try:
-            found = search.best if point.z is search.best.z else self._on_whole_sample(point)
+            found = best if point.z is best.z else self._on_whole_sample(point, harmless)
         except Undefined as error:
-            self.use_rows(np.union1d(rows, error.rows))
+            self.add_rows(error.rows)
             return False
-        if found.losses.failed.sum() < search.best.losses.failed.sum():
-            search.notes.add("failures depend on z")
+        if found.losses.failed.sum() < best.losses.failed.sum():
+            search.notes.add(Note.FAILURES_DEPEND_ON_Z)
             self._begin_at(found)  # the sample has changed, so nothing can be compared
             return False
 
-        if found.value <= search.best.value:
+        if found.value <= best.value:
             search.best = found
         self.missed = max(found.value - point.value, 0.0)
-        if self.missed <= max(harmless, ROUNDOFF * abs(found.value)):
+        if self.missed <= max(harmless, ROUNDOFF * abs(found.value)) or found.losses.unchecked:
             return True
-        least = max(LEAST_ROWS, len(rows) // 2)
-        self.use_rows(np.union1d(rows, search.screen.worst_rows(found.losses, least)))
+        self.add_rows(search.screen.worst_rows(found.losses))
         return False
 
-    def use_rows(self, rows: Array, eps: float | None = None) -> None:
-        """Go on from the best control, with this working set. It must contain the present one."""
+    def _use_rows(self, rows: Array, eps: float) -> None:
         search = self.search
         losses = search.screen.solve(search.best.losses, rows)
         search.best = replace(search.best, losses=losses)
@@ -149,7 +162,7 @@ class Stage:
             rows=rows,
             weights=losses.weights(self.sample)[rows],
             terms=self._terms[rows],
-            eps=eps or self.objective.eps,
+            eps=eps,
             reserve=search.screen.check_cost(len(self.sample), len(rows)),
         )
         self.point = self.best_point()
@@ -183,7 +196,7 @@ class Stage:
             row = supporting_half_space(search.oracle, failure, *inside, search.curvature.scales)
             if row is not None:
                 search.feasible.add_half_space(row)
-                search.notes.add("edge")
+                search.notes.add(Note.EDGE)
                 return True
         had_steps = len(search.curvature.steps) > 0
         search.curvature.forget()
@@ -199,7 +212,7 @@ class Stage:
         spread = float(np.ptp(start.losses.values[rows]))
         if spread <= RANK_TOLERANCE * abs(start.value):
             spread = abs(start.value) / OVERFITTED_FALL or 1.0
-        self.use_rows(rows, search.measure.eps or spread)
+        self._use_rows(rows, search.measure.eps or spread)
         self._narrow_eps()
         fall = OVERFITTED_FALL if search.distrust() else UNBOUNDED_FALL
         self.lowest = -fall * (abs(start.value) + spread)
@@ -222,12 +235,13 @@ class Stage:
         order = np.argsort(-losses.values[rows], kind="stable")
         self._terms[rows[order]] = self._terms.max() + 1 + np.arange(len(rows)) // per_term
 
-    def _on_whole_sample(self, point: Point) -> Candidate:
+    def _on_whole_sample(self, point: Point, harmless: float) -> Candidate:
         search = self.search
         losses = Losses.unknown(point.z, len(self.sample))
         losses = losses.with_rows(self.objective.rows, point.data.losses)
         with np.errstate(all="ignore"):
-            losses = search.screen.complete(losses, search.measure.tail, self.start.losses)
+            losses = search.screen.solve(losses, np.flatnonzero(self.start.losses.failed))
+            losses = search.screen.check(losses, harmless)
         worked = np.flatnonzero(self.start.losses.solved & ~self.start.losses.failed)
         search.oracle.require_finite(point.z, worked, losses.values[worked])
         return search.candidate(losses)

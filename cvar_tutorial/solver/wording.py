@@ -4,7 +4,7 @@ import numpy as np
 
 from ..algorithms.run import left_out
 from .measure import RiskMeasure
-from .search import Candidate, Search
+from .search import Candidate, Note, Search
 
 ENDINGS = {
     "converged": "Converged.",
@@ -19,15 +19,15 @@ ENDINGS = {
 }
 
 NOTES = {
-    "contradiction": "The loss does not change as its gradient says it will. Try check_gradient, "
+    Note.CONTRADICTION: "The loss does not change as its gradient says it will. Try check_gradient, "
     "and make sure that the same z and xi always give the same loss.",
-    "kinks": "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
+    Note.KINKS: "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
     "take that out and pass l1=(w, centre). Round off other kinks, or use cvxpy.",
-    "stuck at an edge": "Every step that would gain leads to controls at which the loss fails. "
+    Note.STUCK_AT_EDGE: "Every step that would gain leads to controls at which the loss fails. "
     "Describe the controls at which it works by bounds or constraints.",
-    "edge": "The loss fails at some controls, and the search kept to one side of their edge. "
+    Note.EDGE: "The loss fails at some controls, and the search kept to one side of their edge. "
     "If you know that edge, give it as bounds or constraints.",
-    "failures depend on z": "The failures depend on z.",
+    Note.FAILURES_DEPEND_ON_Z: "The failures depend on z.",
 }
 NEAR_ZERO = "The objective is near zero, where tol cannot be met: give atol."
 

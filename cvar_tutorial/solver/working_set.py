@@ -1,7 +1,7 @@
 """Finding the rows that can matter at a control, with as few solves as possible."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .constants import (
     LEAST_ROWS,
     MARGIN_DEVIATIONS,
     MOST_MARGIN,
-    MOVE_MARGIN,
     PILOT_ROWS,
     REFINEMENT_FACTOR,
     REFINEMENTS,
@@ -25,7 +24,7 @@ from .constants import (
     UNSCREENED_MARGIN,
 )
 from .measure import RiskMeasure
-from .oracle import Oracle, Solved
+from .oracle import Oracle
 from .samples import Sample
 
 SURROGATE_WIDTH = 64  #: numbers that a surrogate is assumed to hold for each row of a batch
@@ -38,6 +37,7 @@ class Losses:
     z: Array
     values: Array  #: NaN if the row failed; a prediction, or -inf, if it was not solved
     solved: Mask
+    unchecked: float = 0.0  #: what the rows that were never looked at are expected to add
 
     @classmethod
     def unknown(cls, z: Array, count: int) -> "Losses":
@@ -52,8 +52,12 @@ class Losses:
         weights = np.where(self.failed, 0.0, sample.weights)
         return weights / weights.sum()
 
+    def value(self, sample: Sample, measure: RiskMeasure) -> float:
+        rows = self.solved & ~self.failed
+        return measure.value(self.values[rows], self.weights(sample)[rows]) + self.unchecked
+
     def with_rows(self, rows: Array, values: Array) -> "Losses":
-        new = Losses(self.z, self.values.copy(), self.solved.copy())
+        new = replace(self, values=self.values.copy(), solved=self.solved.copy())
         new.values[rows] = values
         new.solved[rows] = True
         return new
@@ -99,22 +103,38 @@ class Screen:
         rows = rows[~losses.solved[rows]]
         return losses.with_rows(rows, self.oracle.losses(losses.z, rows))
 
-    def complete(self, losses: Losses, tail: float, earlier: Losses | None = None) -> Losses:
-        """Solve every row that may be among the worst `tail` of the sample.
-
-        `earlier` may give the losses of the same sample at a control nearby.
-        """
+    def complete(self, losses: Losses, tail: float) -> Losses:
+        """Solve every row that may be among the worst `tail` of the sample."""
         count = len(losses.values)
         if self.uses_surrogate(count) and not losses.solved.all():
             losses = self._by_surrogate(losses, tail)
             if self.may_use_surrogate:
                 return losses
-        if earlier and earlier.solved.all() and self._audit_size(count) < count:
-            return self._by_earlier_losses(losses, earlier, tail)
         return self.solve(losses, np.arange(count))
 
+    def check(self, losses: Losses, harmless: float) -> Losses:
+        """Find the rows that entered the tail while only the working set was being solved.
+
+        Part of a large sample stands for the rest, unless it shows that more than `harmless` is
+        missing and the budget can pay for a whole pass.
+        """
+        measure, count = self.measure, len(losses.values)
+        unsolved = np.flatnonzero(~losses.solved)
+        audit, rest = np.split(unsolved, [self._audit_size(count)])
+        if self.uses_surrogate(count) or not len(rest):
+            return self.complete(losses, measure.tail)
+
+        before = losses.value(self.oracle.sample, measure)
+        losses = self.solve(losses, audit)
+        weights = losses.weights(self.oracle.sample)
+        missed = losses.value(self.oracle.sample, measure) - before
+        unchecked = max(missed, 0.0) * weights[rest].sum() / weights[audit].sum()
+        if missed + unchecked > harmless and len(rest) <= self.oracle.left:
+            return self.solve(losses, rest)
+        return replace(losses, unchecked=unchecked)
+
     def check_cost(self, count: int, working: int) -> int:
-        """About the solves that `complete` needs after a stage's steps."""
+        """About the solves that `check` needs."""
         if self.uses_surrogate(count):
             return DOUBTFUL_ROWS + int(DOUBTFUL_SHARE * working)
         return min(self._audit_size(count), max(count - working, 0))
@@ -137,22 +157,6 @@ class Screen:
         tail = tail * (1 + np.sqrt(ROUNDOFF))
         inside, cut = certified_region(values[kept], bounds[kept], weights, tail, self.measure.eps)
         return inside[~losses.solved[kept]], cut
-
-    def _by_earlier_losses(self, losses: Losses, earlier: Losses, tail: float) -> Losses:
-        """The earlier losses are the surrogate. Its bound is measured on a part of the sample."""
-        unsolved = np.flatnonzero(~losses.solved)
-        losses = self.solve(losses, unsolved[: self._audit_size(len(losses.values))])
-        losses = self.solve(losses, np.flatnonzero(earlier.failed))
-        seen = losses.solved & ~losses.failed & ~earlier.failed
-        changes = losses.values[seen] - earlier.values[seen]
-        shift = np.median(changes)
-
-        unsolved = np.flatnonzero(~losses.solved)
-        approx = earlier.values[unsolved] + shift
-        bound = np.full(len(unsolved), MOVE_MARGIN * (changes.max() - shift))
-        _, cut = self._region(losses, approx, 0 * bound, tail)
-        losses.values[unsolved] = approx
-        return self.solve(losses, unsolved[approx + bound > cut + ROUNDOFF * abs(cut)])
 
     def _by_surrogate(self, losses: Losses, tail: float) -> Losses:
         """Refine the surrogate while that is cheaper than solving the rows that it lets in."""
@@ -195,7 +199,8 @@ class Screen:
             self._modeller = oracle.problem.modeller(gradients=False, recycle=False)
         if oracle.last_solved is None:
             oracle.solve(z, unsolved[:PILOT_ROWS])
-        solved = oracle.last_solved or Solved(np.empty((0, oracle.sample.dimension)), None)
+        solved = oracle.last_solved
+        assert solved is not None
         training = oracle.sample.inputs(unsolved[:TRAINING_ROWS])
         active = np.ones(len(solved.xi), dtype=bool)
         feedback = Feedback(solved.xi, solved.evaluation, active, training, rescale_error)

@@ -1,6 +1,7 @@
 """Quasi-Newton steps on the smoothed function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Descent:
     model: QuadraticModel  #: at the end, and cautious about the directions that were not tried
     outcome: str  #: "settled", "unfinished", "stalled", "unbounded" or "budget"
 
+    @cached_property
     def predicted_gain(self) -> float:
         return self.model.step(self.end.derivatives.gradient).gain
 
@@ -37,7 +39,7 @@ class Descent:
             return 0.0
         targets = [model.step(gradient + error).target for error in derivatives.errors]
         gains = [model.gain_at(target, gradient) for target in targets]
-        return max(self.predicted_gain() - float(np.mean(gains)), 0.0)
+        return max(self.predicted_gain - float(np.mean(gains)), 0.0)
 
 
 def bfgs(

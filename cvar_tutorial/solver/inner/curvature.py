@@ -111,13 +111,7 @@ class Curvature:
         rest = float(np.linalg.norm(changes[-1]) / np.linalg.norm(steps[-1]))
         flattest = float(1 / np.sum(steps[-RECENT_PAIRS:] ** 2, axis=1).max())
         span = np.linalg.qr(np.vstack([steps, changes]).T)[0]
-        matrix = rest * np.eye(span.shape[1])
-        for step, change in zip(steps @ span, changes @ span, strict=True):
-            pushed = matrix @ step
-            if step @ pushed > 0:
-                matrix -= np.outer(pushed, pushed / (step @ pushed))
-            matrix += np.outer(change, change)  # the BFGS update, since step' change = 1
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = np.linalg.eigh(_bfgs_matrix(steps @ span, changes @ span, rest))
         values = np.maximum(values, FLATTEST_SHARE * max(values[-1], rest))
         return Hessian(best, span @ vectors, values, rest, flattest)
 
@@ -126,3 +120,13 @@ class Curvature:
         steps = np.linalg.norm(preconditioner.steps(self.steps), axis=1)
         changes = np.linalg.norm(preconditioner.gradients(self.changes), axis=1)
         return float(np.log(steps * changes).mean())
+
+
+def _bfgs_matrix(steps: Array, changes: Array, first: float) -> Array:
+    """From B = first I, each pair with s' y = 1 adds y y' and removes (B s)(B s)' / s' B s."""
+    removed = np.zeros_like(steps)
+    for k, step in enumerate(steps):
+        pushed = first * step + changes[:k] @ step @ changes[:k] - removed[:k] @ step @ removed[:k]
+        if step @ pushed > 0:
+            removed[k] = pushed / np.sqrt(step @ pushed)
+    return first * np.eye(steps.shape[1]) + changes.T @ changes - removed.T @ removed

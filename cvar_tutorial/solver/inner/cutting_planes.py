@@ -40,6 +40,8 @@ class CuttingPlanes:
         self.lower_bound = -np.inf  # on the function, if it is convex
         self.contradictions = 0  # trial points whose planes showed that it is not
         self.exhausted = False  # the planes allow no further gain
+        self.trial_count = 0
+        self.operations = 0  # the sum of rows times squared unknowns, over all programs
         self.bundle: Bundle
 
     @property
@@ -70,6 +72,7 @@ class CuttingPlanes:
             except TOO_FAR:
                 self.reach = min(self.reach, self._length(step.target)) / LONGEST_FACTOR
                 trial = None
+            self.trial_count += 1
             yield trial
 
     def _learn(self, function: Function, trial: Point, promised: float, tolerance: float) -> None:
@@ -134,6 +137,7 @@ class CuttingPlanes:
         linear = np.append(np.zeros(self._basis.shape[1]), bundle.c)
         program = Program(1 / reach, linear, rows, -bundle.errors, bundle.terms)
         program = self.feasible.add_to(program, self.best.z, self._basis)
+        self.operations += len(program.rows) * len(linear) ** 2
         return solve_program(program, min(reach, max(self.best.spread, tolerance)), tolerance)
 
     def _length(self, target: Array) -> float:
