@@ -15,7 +15,11 @@ from scipy.linalg import solve_banded
 from skfem.models import laplace, mass
 
 import cvar_tutorial as ct
+from cvar_tutorial.algorithms.screening import screen
 from cvar_tutorial.course.examples.transport import cell_terms, transport
+from cvar_tutorial.pde.basis import AffineModeller
+from cvar_tutorial.problems.base import Feedback
+from cvar_tutorial.problems.budget import Budget
 
 SOUPY_STORED = 0.026421  #: the optimum that SOUPy's second tutorial prints, from 200 draws
 
@@ -165,6 +169,7 @@ class Standard:
     make: Callable[[], ct.AffineProblem | ct.CustomProblem]
     beta: float
     optimum: float
+    tol: float = 1e-3  #: for ct.solve
 
 
 LINEAR = {
@@ -174,4 +179,43 @@ LINEAR = {
     "contaminant transport": Standard(transport, 0.9, 6.30),
     "lognormal field": Standard(lognormal_field, 0.95, 0.0240),
 }
-STANDARD = LINEAR | {"Burgers": Standard(burgers, 0.9, 0.012853)}
+STANDARD = LINEAR | {"Burgers": Standard(burgers, 0.9, 0.012853, tol=1e-2)}
+
+
+def soupy_optima(repeats):
+    """The least CVaR on 200 random draws, as SOUPy computes it, for each of several samples."""
+    tables = np.random.default_rng(0).normal(size=(repeats, 200, 17))
+    problems = (soupy_tutorial(sample=None, scenarios=table) for table in tables)
+    return np.array([ct.solve(problem, 0.8).objective for problem in problems])
+
+
+def accepted_shares(problem, beta, z, seed, rounds=3, pool=2048):
+    """Algorithm 2's screening at a fixed control, with the feedback of a few iterations.
+
+    Returns the last basis size, and w / (1 - beta) for both bounds, on fresh draws.
+    """
+    rng = np.random.default_rng(seed)
+    modeller = AffineModeller(problem.model, gradients=False, recycle=False)
+    xi, rejected, rescale = problem.sample(rng, 10), problem.sample(rng, 100), 1.0
+    for _ in range(rounds):
+        solved = problem.evaluate(z, xi, eager=True)
+        rom = modeller(z, Feedback(xi, solved, np.ones(len(xi), bool), rejected, rescale), Budget())
+        kept = screen(lambda size: problem.sample(rng, size), rom, pool, beta, 1e-9)
+        xi, rejected, rescale = kept.xi[:40], kept.rejected, kept.rescale_error(0.08)
+    approx, bound = rom.predict_uncorrected(problem.sample(rng, pool))
+    uncorrected = np.mean(approx + bound >= ct.value_at_risk(approx - bound, beta))
+    return rom.size, kept.weight / (1 - beta), uncorrected / (1 - beta)
+
+
+def rod_arguments(cells, inputs):
+    """Not a standard problem: a rod with a term for each cell, to test the cost of large sizes."""
+    x, basis = interval(0, 1, cells)
+    return dict(
+        terms=cell_terms(laplace, basis),
+        coefficients=lambda xi: np.exp(0.3 * xi[:, np.arange(cells) % inputs]),
+        sample=[stats.norm()] * inputs,
+        fixed=([0, -1], [0, 1]),
+        control=np.ones((len(x), 1)) / cells,
+        observation=mass.assemble(basis),
+        nu=0.1,
+    )

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass
+from standard_problems import rod_arguments
 
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.minimize import METHODS
@@ -332,21 +333,8 @@ def test_solve_screens_with_all_features(monkeypatch):
     assert results[1].history.solves[-1] < results[0].history.solves[-1]
 
 
-def rod(cells, inputs):
-    basis = skfem.Basis(skfem.MeshLine(np.linspace(0, 1, cells + 1)), skfem.ElementLineP1())
-    return dict(
-        terms=cell_terms(laplace, basis),
-        coefficients=lambda xi: np.exp(0.3 * xi[:, np.arange(cells) % inputs]),
-        sample=[stats.norm()] * inputs,
-        fixed=([0, -1], [0, 1]),
-        control=np.ones((cells + 1, 1)) / cells,
-        observation=mass.assemble(basis),
-        nu=0.1,
-    )
-
-
 def test_thousands_of_inputs_and_terms_take_little_memory():
-    arguments = rod(3000, inputs=3000)
+    arguments = rod_arguments(3000, inputs=3000)
     tracemalloc.start()
     problem = ct.AffineProblem(**arguments)
     xi = problem.sample(np.random.default_rng(0), 20)
@@ -358,7 +346,7 @@ def test_thousands_of_inputs_and_terms_take_little_memory():
 
 
 def test_the_far_end_of_every_one_of_many_inputs_is_tried():
-    arguments = rod(100, inputs=100)
+    arguments = rod_arguments(100, inputs=100)
     arguments["coefficients"] = lambda xi: np.where(np.arange(100) == 77, 5.5 + xi, 1)
     with pytest.raises(ValueError, match=r"terms\[77\] must be positive"):
         ct.AffineProblem(**arguments)
@@ -367,11 +355,11 @@ def test_the_far_end_of_every_one_of_many_inputs_is_tried():
 def test_residuals_are_precomputed_only_for_few_terms_and_fixed_data():
     assert not case("values+wind+linear").problem.model.full_size
     assert case("load").problem.model.full_size and case("random values").problem.model.full_size
-    assert ct.AffineProblem(**rod(800, inputs=5)).model.full_size
+    assert ct.AffineProblem(**rod_arguments(800, inputs=5)).model.full_size
 
 
 def test_algorithm_2_says_when_screening_cannot_save_time():
-    problem = ct.AffineProblem(**rod(800, inputs=30))
+    problem = ct.AffineProblem(**rod_arguments(800, inputs=30))
     assert not problem.screening_pays(10**9)
     with pytest.warns(RuntimeWarning, match="no time. With 800 terms.*801 nodes.*method='plain'"):
         ct.minimize_cvar(problem, 0.9, method="importance", step=1, budget=20)
