@@ -2,7 +2,7 @@
 
 python benchmarks/meshes.py factor      the two factorisations, and which one is chosen
 python benchmarks/meshes.py scale       time and memory at 1e3, 1e4 and 1e5 unknowns
-python benchmarks/meshes.py crossover   when the reduced model pays with ten parameters
+python benchmarks/meshes.py crossover   when the reduced-order model pays with ten parameters
 """
 
 import resource
@@ -92,7 +92,8 @@ def heated_rod(cells: int) -> ct.AffineProblem:
 def one_mesh(make: Callable[[], ct.AffineProblem]) -> str:
     with threadpool_limits(1):
         problem, assembly = timed(make)
-        z, xi = problem.z0 + 0.1, problem.sample(np.random.default_rng(0), 100_000)
+        z = problem.z0 + 0.1
+        xi = problem.sample(np.random.default_rng(0), 100_000)
         full = timed(problem.gradients, z, xi[:20])[1] / 20
         rom, build = timed(ct.build_rom, problem, z, xi[:200], tol=1e-9, max_size=10)
         reduced = timed(rom.predict, xi)[1] / len(xi)
@@ -100,7 +101,7 @@ def one_mesh(make: Callable[[], ct.AffineProblem]) -> str:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     return (
-        f"| {len(problem.model.source):,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.2g} ms | "
+        f"| {problem.model.size:,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.2g} ms | "
         f"{build:.2f} s | {1e6 * reduced:.1f} µs | {result.history.solves[-1]:,} in {whole:.1f} s "
         f"| {megabytes:.0f} MB |"
     )
@@ -127,7 +128,8 @@ def crossover() -> None:
         race.where(method="importance", recycle=r).cost_to_reach(plain.final("error"), "solves")
         for r in (False, True)
     ]
-    cells, rows = (32, 48, 64, 96), []
+    cells = 32, 48, 64, 96
+    rows = []
     for count in cells:
         problem = ct.HeatProblem("patchwork", cells=count)
 
@@ -138,7 +140,7 @@ def crossover() -> None:
         first = partial(seconds, plain.final("solves"), 0.05, method="plain")
         times = [first(), seconds(needed[0]), first(), seconds(needed[1], recycle=True), first()]
         rows.append([np.mean(times[::2]), *times[1::2]])
-        print(count, len(problem.model.source), np.round(rows[-1], 1), np.round(times[::2], 1))
+        print(count, problem.model.size, np.round(rows[-1], 1), np.round(times[::2], 1))
     write_archive(
         RESULTS / "crossover.npz",
         cells=cells,

@@ -1,7 +1,7 @@
 """Chapter 13's heat sink with 12,371 unknowns, at level 0.95. CPU seconds, about five minutes.
 
 ct.solve and Algorithm 2 make real solves. The reference optimum and the baseline's many runs use
-a Galerkin stand-in, checked here. The baseline's seconds are its solves times the cost of a real
+a Galerkin projection, which is checked here. The baseline's seconds are its solves times the cost of a real
 one, which is measured between the runs of ct.solve.
 """
 
@@ -19,13 +19,15 @@ from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.problems.base import Evaluation
 from cvar_tutorial.risk import threshold
 
-BETA, SEEDS = 0.95, range(10)
+BETA = 0.95
+SEEDS = range(10)
 WIDTHS = (10, 30, 100, 300, 1000)  #: the baseline is given whichever eps serves it best
 
 
-def stand_in(problem: ct.AffineProblem) -> ct.AffineProblem:
+def projected(problem: ct.AffineProblem) -> ct.AffineProblem:
     """The problem in the span of its responses to every load, at 40 widely spread draws."""
-    model, xi = problem.model, sink.sobol_draws(problem, 64, seed=99)
+    model = problem.model
+    xi = sink.sobol_draws(problem, 64, seed=99)
     wide = 2 * xi - xi.mean(axis=0)
     loads = np.column_stack([model.source, model.control.toarray()])
     fields = np.hstack([model.solver.solve(model.factorise(t), loads) for t in np.exp(wide[:40])])
@@ -42,7 +44,7 @@ def stand_in(problem: ct.AffineProblem) -> ct.AffineProblem:
     small.inputs = problem.inputs
     true, ours = (sink.quadratic_forms(each, wide[40:]) for each in (problem, small))
     error = (abs(ours - true).max(axis=(1, 2)) / true[:, 0, 0]).max()
-    print(f"The stand-in's error at 24 other draws is {error:.0e} of the loss.")
+    print(f"The projection's error at 24 other draws is {error:.0e} of the loss.")
     assert error < 1e-5
     return small
 
@@ -53,10 +55,13 @@ class Tabulated(ct.CustomProblem):
     def __init__(self, small: ct.AffineProblem) -> None:
         functions = dict(loss=small.losses, gradient=small.gradients, sample=small.sample)
         super().__init__(z0=small.z0, **functions)
-        self.inputs, self.small, self.forms = small.inputs, small, {}
+        self.inputs = small.inputs
+        self.small = small
+        self.forms: dict[bytes, Array] = {}
 
     def evaluate(self, z: Array, xi: Array, *, eager: bool) -> Evaluation:
-        if (key := xi.tobytes()) not in self.forms:
+        key = xi.tobytes()
+        if key not in self.forms:
             self.forms[key] = sink.quadratic_forms(self.small, xi)
         forms = self.forms[key]
         return Evaluation(sink.losses_from(forms, z), lambda rows: forms[rows, 1:] @ np.r_[1, z])
@@ -92,20 +97,23 @@ def race(problem: ct.AffineProblem, small: ct.AffineProblem, best: Array) -> Non
         return problem.norm(z - best) / problem.norm(best)
 
     stages: dict[int, dict[int, tuple[float, float, float]]] = {}
-    prices, xi = [], sink.sobol_draws(problem, 256)
+    seconds_per_solve = []
+    xi = sink.sobol_draws(problem, 256)
     for seed in SEEDS:
         start = time.process_time()
 
         def record(result: Any, seed: int = seed, start: float = start) -> bool:
-            history, seconds = result.history, time.process_time() - start
+            history = result.history
+            seconds = time.process_time() - start
             row = errors(result.z), history.solves[-1], seconds
             stages.setdefault(history.sample_size[-1], {})[seed] = row
             return history.sample_size[-1] >= 2**14
 
         ct.solve(problem, BETA, tol=0, seed=seed, callback=record)
         start = time.process_time()  # one evaluation of the baseline's objective, in between
-        problem.losses(best, xi), problem.gradients(best, xi[:13])
-        prices.append((time.process_time() - start) / (256 + 13))
+        problem.losses(best, xi)
+        problem.gradients(best, xi[:13])  # the tail's share of the 256 draws
+        seconds_per_solve.append((time.process_time() - start) / (256 + 13))
 
     print("| method | points | error in z | solves | seconds |")
     for size, rows in stages.items():
@@ -122,7 +130,7 @@ def race(problem: ct.AffineProblem, small: ct.AffineProblem, best: Array) -> Non
         paths = tried[eps]
         error = [errors(path.z[-1]) for path in paths]
         solves = [p.solves[np.argmax(errors(p.z) <= 1.2 * errors(p.z[-1]))] for p in paths]
-        seconds = np.multiply(solves, np.median(prices))
+        seconds = np.multiply(solves, np.median(seconds_per_solve))
         print(
             f"| baseline, ε = {eps} | {size:,} | {spread(error, '.1e')} | "
             f"{np.median(solves):,.0f} | {spread(seconds, '.1f')} |",
@@ -133,7 +141,7 @@ def race(problem: ct.AffineProblem, small: ct.AffineProblem, best: Array) -> Non
 if __name__ == "__main__":
     with threadpool_limits(1):
         fine = sink.heat_sink(5)
-        coarse = stand_in(fine)
+        coarse = projected(fine)
         all_forms, optimum = reference(coarse)
         accepted_share(fine, all_forms)
         race(fine, coarse, optimum)

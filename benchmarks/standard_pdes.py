@@ -27,14 +27,14 @@ MESHES = 32, 48, 64
 def optima() -> None:
     print("| problem | β | reference | `ct.solve` | 95% interval | solves | status |")
     for name, case in standard.STANDARD.items():
-        result = ct.solve(case.make(), case.beta, tol=case.tol)
+        result = ct.solve(case.make(), case.beta, tol=1e-2)
         low, high = result.interval
         print(
             f"| {name} | {case.beta} | {case.optimum:g} | {result.objective:.5g} | "
             f"{low:.5g} to {high:.5g} | {result.history.solves[-1]:,} | {result.status} |",
             flush=True,
         )
-    found = standard.soupy_optima(repeats=100)
+    found = standard.soupy_optima(repeats=50)
     print(f"SOUPy's problem on 200 draws: {found.mean():.6f} ± {found.std(ddof=1):.6f}")
 
 
@@ -42,7 +42,7 @@ def accepted() -> None:
     print("| problem | basis size | w / (1 - β), dual-corrected | uncorrected |")
     for name, case in standard.LINEAR.items():
         problem = case.make()
-        z = ct.solve(problem, case.beta, tol=0.03).z
+        z = ct.solve(problem, case.beta, tol=1e-2, callback=standard.has_500_draws).z
         rows = np.array([standard.accepted_shares(problem, case.beta, z, s) for s in range(3)])
         ranges = [f"{column.min():.3g} to {column.max():.3g}" for column in rows.T]
         print(f"| {name} | {' | '.join(ranges)} |", flush=True)
@@ -73,7 +73,7 @@ def meshes() -> None:
 
 def sizes() -> None:
     print("| terms and inputs | construction | its peak memory | Algorithm 2, 200 solves |")
-    for count in (800, 3000, 12_000):
+    for count in (800, 3000):
         arguments = standard.rod_arguments(count, inputs=count)
         start = time.process_time()
         problem = ct.AffineProblem(**arguments)
@@ -84,10 +84,8 @@ def sizes() -> None:
         ct.AffineProblem(**arguments)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(
-            f"| {count:,} | {built - start:.2f} s | {peak / 1e6:.0f} MB | {finished - built:.1f} s |",
-            flush=True,
-        )
+        row = f"{count:,} | {built - start:.2f} s | {peak / 1e6:.0f} MB | {finished - built:.1f} s"
+        print(f"| {row} |", flush=True)
 
 
 if __name__ == "__main__":

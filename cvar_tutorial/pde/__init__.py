@@ -1,1 +1,14 @@
-"""Linear PDEs given as matrices, A(xi) y = b + B z, and their certified reduced model."""
+"""Linear PDEs given as matrices, and their certified reduced-order model (ROM).
+
+In reading order:
+
+model       the full solves: state, loss and adjoint
+rom         the ROM and its two error bounds
+online      the residuals that the bounds need, formed on the mesh or from precomputed parts
+basis       POD, the greedy method and Algorithm 3
+problem     AffineProblem and build_rom, the public interface
+
+The other files serve these: terms, factor, galerkin and residual do the linear algebra, stability
+and coercivity find the constants of the bound, arguments checks input, and costs chooses methods.
+X, alpha, theta and r in these files are the chapters' K, kappa_min, a_i and q.
+"""

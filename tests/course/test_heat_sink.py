@@ -1,4 +1,4 @@
-"""Chapter 13's problem, and what the chapter says of it."""
+"""Chapter 13's heat sink, and what the chapter says of it."""
 
 import nbformat
 import numpy as np
@@ -50,11 +50,12 @@ def test_risk_aversion_reverses_the_design():
     assert ct.solve(sink.heat_sink(), 0.95).z == pytest.approx(averse, abs=0.05)
 
 
-def test_six_functions_screen_within_a_third_of_the_tail():
+@pytest.mark.parametrize("bound, enough", [("uncorrected", 6), ("dual-corrected", 3)])
+def test_the_functions_that_screen_within_a_third_of_the_tail(bound, enough):
     def times_the_tail(size):
-        return float(figures.screening(size=size).get_suptitle().split()[-4])
+        return float(figures.screening(size=size, bound=bound).get_suptitle().split()[-4])
 
-    assert times_the_tail(5) > 1.3 > times_the_tail(6) and times_the_tail(12) < 1.03
+    assert times_the_tail(enough - 1) > 1.3 > times_the_tail(enough) and times_the_tail(12) < 1.03
 
 
 def test_algorithm_2_accepts_little_more_than_the_risk_region():

@@ -169,7 +169,6 @@ class Standard:
     make: Callable[[], ct.AffineProblem | ct.CustomProblem]
     beta: float
     optimum: float
-    tol: float = 1e-3  #: for ct.solve
 
 
 LINEAR = {
@@ -179,7 +178,12 @@ LINEAR = {
     "contaminant transport": Standard(transport, 0.9, 6.30),
     "lognormal field": Standard(lognormal_field, 0.95, 0.0240),
 }
-STANDARD = LINEAR | {"Burgers": Standard(burgers, 0.9, 0.012853, tol=1e-2)}
+STANDARD = LINEAR | {"Burgers": Standard(burgers, 0.9, 0.012853)}
+
+
+def has_500_draws(so_far):
+    """A callback that ends ct.solve early."""
+    return so_far.history.sample_size[-1] >= 500
 
 
 def soupy_optima(repeats):

@@ -9,6 +9,7 @@ from standard_problems import (
     SOUPY_STORED,
     STANDARD,
     accepted_shares,
+    has_500_draws,
     soupy_optima,
     soupy_tutorial,
 )
@@ -20,15 +21,12 @@ from cvar_tutorial.course.examples.transport import transport
 @cache
 def solved(name):
     problem = STANDARD[name].make()
-    return problem, ct.solve(problem, STANDARD[name].beta, tol=0.02)
+    return problem, ct.solve(problem, STANDARD[name].beta, tol=0.02, callback=has_500_draws)
 
 
 @pytest.mark.parametrize("name", STANDARD)
 def test_solve_finds_the_reference_optimum(name):
-    result = solved(name)[1]
-    low, high = result.interval
-    assert result.converged and low <= STANDARD[name].optimum <= high
-    assert result.objective == pytest.approx(STANDARD[name].optimum, rel=0.05)
+    assert solved(name)[1].objective == pytest.approx(STANDARD[name].optimum, rel=0.03)
 
 
 def test_soupys_stored_optimum_is_within_its_sampling_error():

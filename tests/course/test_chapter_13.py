@@ -1,0 +1,89 @@
+"""What chapter 13 says of the transport problem, and its exercises. See also test_heat_sink.py."""
+
+import re
+
+import numpy as np
+import pytest
+from exercise_helpers import BOOKS, verdict_after_change
+
+import cvar_tutorial as ct
+from cvar_tutorial.course.examples import transport
+
+CELLS = [cell for cell in BOOKS["13_your_own_pde.ipynb"].cells if cell.cell_type == "code"]
+
+
+def index_of(text):
+    return next(i for i, cell in enumerate(CELLS) if text in cell.source)
+
+
+def test_the_chapter_builds_the_problem_that_is_tested_and_measured():
+    names = {}
+    for cell in [CELLS[0], *CELLS[index_of("MeshQuad") : index_of("transport = ct.") + 1]]:
+        exec(cell.source, names)
+    theirs, ours = names["transport"], transport.transport(24)
+    xi, z = ours.sample(np.random.default_rng(0), 5), np.linspace(0, 1, 9)
+    np.testing.assert_array_equal(theirs.sample(np.random.default_rng(0), 5), xi)
+    np.testing.assert_allclose(theirs.losses(z, xi), ours.losses(z, xi), rtol=1e-12)
+    assert max(len(term.data) for term in names["cell_terms"]) == 16
+
+
+def test_the_sources_are_where_the_mesh_has_them():
+    """The load is computed on a grid, and relies on the order of the mesh's nodes."""
+    problem, ticks = transport.transport(24), np.linspace(0, 1, 25)
+    load = problem.model.random_source(np.zeros((1, 37)))[0].reshape(25, 25)
+    assert ticks[load.sum(axis=1).argmax()] == 0.5
+    assert ticks[load[12].argmax()] == pytest.approx(0.3, abs=0.02)
+    state = problem.state(np.zeros(9), np.zeros(37)).reshape(25, 25)
+    assert not state[0].any() and not state[:, [0, -1]].any() and state[-1, 12] > 0
+    corners = np.random.default_rng(0).choice([-1, 1], (50, 37))
+    assert transport.wind(corners).min() == 0
+
+
+def test_the_risk_averse_control_pumps_three_times_as_much():
+    def enough(so_far):
+        return so_far.history.sample_size[-1] >= 500
+
+    problem = transport.transport(24)
+    neutral, averse = (ct.solve(problem, 0.9, mean_weight=m, callback=enough).z for m in (1, 0))
+    assert np.flatnonzero(neutral > 0.02).tolist() == [1, 4] and neutral[1] < 0.5 < neutral[4]
+    assert np.flatnonzero(averse > 0.5).tolist() == [1, 3, 4, 5]
+    assert averse.sum() / neutral.sum() == pytest.approx(3, abs=0.4)
+    xi = problem.sample(np.random.default_rng(1), 500)
+    a, b = problem.losses(neutral, xi), problem.losses(averse, xi)
+    assert a.mean() < b.mean() and ct.cvar(a, 0.9) > ct.cvar(b, 0.9)
+
+
+def test_the_saved_outputs_bear_out_the_prose():
+    printed = CELLS[index_of("screening_pays")].outputs[0].text
+    uncorrected, corrected = map(float, re.findall(r"w = ([\d.]+)", printed))
+    assert uncorrected > 0.5 and corrected < 0.15 and printed.endswith("False\n")
+    assert transport.transport(48).screening_pays(10_000)
+    assert not transport.transport(32).screening_pays(10_000)
+
+
+PRODUCT = "dual_norm(sensor) * dual_norm(residual)"
+SMALLEST = f"({PRODUCT} + abs(sensor @ np.linalg.solve(K, residual))) / 2"
+
+
+@pytest.mark.parametrize(
+    "number, old, new, words",
+    [
+        ("13.2", PRODUCT, SMALLEST, "✓"),
+        ("13.2", PRODUCT, "0.999 * " + SMALLEST, "not a bound"),
+        ("13.2", "dual_norm(sensor) *", "np.sqrt(sensor @ K @ sensor) *", "✗"),
+        ("13.2", "dual_norm(sensor) *", "np.linalg.norm(sensor) *", "✗"),
+        ("13.2", PRODUCT, "abs(sensor @ np.linalg.solve(K, residual))", "not a bound"),
+        ("13.3", "np.minimum(xi", "np.maximum(xi", "not a lower bound"),
+        ("13.3", ".sum(axis=1)", ".sum(axis=1) - abs(xi).prod(axis=1)", "✓"),
+        ("13.4", "reading + p_r @ q,", "reading,", "not a bound"),
+        (
+            "13.4",
+            "p_r @ q, sensor_bound(K, s, q, kappa_min)",
+            "p_r @ q + s @ np.linalg.solve(K, q) / 2 / kappa_min, "
+            "sensor_bound(K, s, q, kappa_min) / 2",
+            "✓",
+        ),
+    ],
+)
+def test_a_check_accepts_what_is_valid_and_nothing_else(number, old, new, words):
+    assert words in verdict_after_change(number, old, new)
