@@ -16,6 +16,7 @@ from cvar_tutorial.course.results import tables
 
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+INTERFACE = ["api.md", "solver.md", "pde.md"]
 LAYERS = [  # a module may import from its own package and from the layers above it in this list
     {"checks", "released", "figure_style"},
     {"risk", "plotting"},
@@ -69,12 +70,17 @@ def test_pip_and_conda_ask_for_the_same_packages():
     assert sorted(conda + pip["pip"]) == sorted([*expected, "pip", "--editable ."])
 
 
-def test_the_api_page_runs_and_covers_every_public_name(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", INTERFACE)
+def test_the_examples_of_the_interface_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, "api.md", None, 0)
+    text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
-    assert attempted > 20 and failed == 0
+    assert attempted > 5 and failed == 0
+
+
+def test_the_manual_shows_every_public_name():
+    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in INTERFACE)
     assert [name for name in ct.__all__ if f"ct.{name}(" not in text] == []
 
 
@@ -92,7 +98,7 @@ def test_links_and_code_references_in_the_manual(page):
 def test_the_measurements_page_shows_the_shipped_results():
     text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
     shown = [tables.solves(), tables.times(), tables.savings(), tables.control_variate_seconds()]
-    shown += [tables.constant_batch(), tables.baselines(), tables.crossover()]
+    shown += [tables.constant_batch(), tables.baselines(), tables.saa_costs(), tables.crossover()]
     for table in [*shown, tables.race("race"), tables.race("patchwork")]:
         assert table in text
 
