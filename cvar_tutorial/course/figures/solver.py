@@ -223,12 +223,13 @@ def race(beta: float = 0.95) -> Figure:
     """Error against solves for both conductivities. For the same error, ct.solve needs fewer solves
     than SAA on Sobol points, which needs fewer than Algorithm 2."""
     figure, axes = panels(f"The heat problem, β = {beta:g}: error against cost")
+    names = {"importance": NAMES["importance"], "sobol": "SAA on Sobol points"}
     for ax, kappa in zip(axes, ("kappa1", "kappa2"), strict=True):
         for method, study in ("importance", "paper"), ("sobol", "baselines"):
             runs = shipped(study).where(kappa=kappa, beta=beta, method=method)
             solves, (low, median, high) = runs.by_cost("solves")
             ax.fill_between(solves, low, high, color=COLOURS[method], alpha=0.15, lw=0)
-            ax.plot(solves, median, color=COLOURS[method], label=NAMES[method])
+            ax.plot(solves, median, color=COLOURS[method], label=names[method])
         ours = shipped("solve_plate").where(kappa=kappa, beta=beta).curves
         solves = np.concatenate([run["solves"] for run in ours])
         errors = np.concatenate([run["error"] for run in ours])
