@@ -1,8 +1,8 @@
 """Chapter 13's heat sink with 12,371 unknowns, at level 0.95. CPU seconds, about five minutes.
 
 ct.solve and Algorithm 2 make real solves. The reference optimum and the baseline's many runs use
-a Galerkin projection, which is checked here. The baseline's seconds are its solves times the cost of a real
-one, which is measured between the runs of ct.solve.
+a Galerkin projection, which is checked here. The baseline's seconds are its solves times the cost
+of a real one, which is measured between the runs of ct.solve.
 """
 
 import time
