@@ -1,7 +1,6 @@
 """Every chapter in JupyterLab, in the window of a small laptop."""
 
 import ast
-from itertools import pairwise
 
 import nbformat
 import pytest
@@ -14,12 +13,12 @@ from cvar_tutorial.course.chapters import chapters
 from .steps import assert_no_errors
 
 PICTURES = ".jp-OutputArea img"
-# In the page, this costs far less than through Playwright. It returns a digest of the new picture.
-MOVE = """async (box, axis) => {
+# In the page, this costs far less than through Playwright.
+MOVE_FIRST_CONTROL = """async box => {
     const {viewer} = box.querySelector(".cvar-picture");
-    const control = box.firstElementChild.children[axis];
+    const control = box.firstElementChild.firstElementChild;
     const handle = control.querySelector(".noUi-handle");
-    const key = viewer.at[axis] > 0 ? "ArrowLeft" : "ArrowRight";
+    const key = viewer.at[0] > 0 ? "ArrowLeft" : "ArrowRight";
     const before = viewer.key;
     if (handle) handle.dispatchEvent(new KeyboardEvent("keydown", {key}));
     else control.querySelector("button:not(.mod-active)").click();
@@ -28,8 +27,7 @@ MOVE = """async (box, axis) => {
         if (waited > PATIENCE) throw new Error(`${viewer.settings}: no new picture`);
         await new Promise(resolve => setTimeout(resolve, 50));
     }
-    const digest = await crypto.subtle.digest("SHA-256", await viewer.onScreen.blob.arrayBuffer());
-    return new Uint8Array(digest).join();
+    return viewer.canvas.dataset.frame != before;
 }""".replace("PATIENCE", str(PATIENCE))
 
 
@@ -46,16 +44,12 @@ def assert_formulas_are_typeset(page):
     assert page.locator("mjx-container [style*='color: red']").count() == 0  # an unknown macro
 
 
-def move_every_control(explorer):
-    """The first one moves twice, because the first picture differs from any frame in its size."""
-    count = explorer.evaluate("box => box.querySelector('.cvar-picture').viewer.controls.length")
-    pictures = [explorer.evaluate(MOVE, axis) for axis in [0, *range(count)]]
-    assert all(before != after for before, after in pairwise(pictures))
-
-
 @pytest.mark.parametrize("chapter", chapters(), ids=lambda path: path.stem)
 def test_chapter(page, open_book, chapter):
-    """Of the code, only the imports and the explorers are run here. nbval runs all of it."""
+    """Of the code, only the imports and the explorers are run here. nbval runs all of it.
+
+    test_explorers.py draws each explorer at the ends of all its controls.
+    """
     book = nbformat.read(chapter, 4)
     cells = [cell for cell in book.cells if cell.cell_type == "code"]
     pictures = sum("image/png" in out.get("data", {}) for cell in cells for out in cell.outputs)
@@ -78,12 +72,14 @@ def test_chapter(page, open_book, chapter):
     assert_no_errors(page)
 
     expect(page.locator(".cvar-picture")).to_have_count(explorers)
-    # Drawing ahead has tests of its own, and would double the cost of this one.
-    page.locator(".cvar-picture").evaluate_all("all => all.forEach(p => p.viewer.lanes = 0)")
+    # Drawing ahead and saving have tests of their own, and would double the cost of this one.
+    page.locator(".cvar-picture").evaluate_all(
+        "all => all.forEach(p => Object.assign(p.viewer, {lanes: 0, rested: null}))"
+    )
     expect(page.locator(".cvar-ready:visible")).to_have_count(explorers)
     room = page.locator(".jp-Notebook:visible").bounding_box()["height"]
     for explorer in page.locator(".cvar-explorer").all():
-        move_every_control(explorer)
+        assert explorer.evaluate(MOVE_FIRST_CONTROL)
         assert 100 < explorer.bounding_box()["height"] <= room
     assert_no_errors(page)
     expect(page.locator(f"{PICTURES}:visible")).to_have_count(0)  # no still beside its explorer
