@@ -97,18 +97,16 @@ def one_mesh(make: Callable[[], ct.AffineProblem]) -> str:
         full = timed(problem.gradients, z, xi[:20])[1] / 20
         rom, build = timed(ct.build_rom, problem, z, xi[:200], tol=1e-9, max_size=10)
         reduced = timed(rom.predict, xi)[1] / len(xi)
-        result, whole = timed(ct.solve, problem, 0.95)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     return (
         f"| {problem.model.size:,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.2g} ms | "
-        f"{build:.2f} s | {1e6 * reduced:.1f} µs | {result.history.solves[-1]:,} in {whole:.1f} s "
-        f"| {megabytes:.0f} MB |"
+        f"{build:.2f} s | {1e6 * reduced:.1f} µs | {megabytes:.0f} MB |"
     )
 
 
 def scale() -> None:
-    print("| unknowns | controls | set-up | solve | build_rom | predict | ct.solve | peak |")
+    print("| unknowns | controls | set-up | solve | build_rom | predict | peak |")
     problems = [*(partial(heat_sink, n) for n in (1, 5, 15)), partial(heated_rod, 10_000)]
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh_process:
         for row in fresh_process.map(one_mesh, problems):

@@ -21,7 +21,7 @@ from cvar_tutorial.course.examples.transport import transport
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "pde"))
 import standard_problems as standard  # noqa: E402
 
-MESHES = 32, 48, 64
+MESHES = 64, 48, 32
 
 
 def optima() -> None:

@@ -341,7 +341,7 @@ def test_solve_takes_every_form_of_sample(sample):
 
 
 def test_screening_saves_solves_and_leaves_the_answer_of_solve(monkeypatch):
-    problem, results = case("elasticity").problem, []
+    problem, results = with_its_optimum()[0], []
     for screens in (False, True):
         monkeypatch.setattr(problem, "screening_pays", lambda draws, screens=screens: screens)
         results.append(ct.solve(problem, 0.95, tol=1e-2))

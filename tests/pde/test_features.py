@@ -333,6 +333,16 @@ def test_solve_screens_with_all_features(monkeypatch):
     assert results[1].history.solves[-1] < results[0].history.solves[-1]
 
 
+@ignore_slow_screening
+def test_evaluate_screens_with_all_features(monkeypatch):
+    problem, reports = case(TOGETHER[1]).changed(l1=0.1), []
+    for screens in (False, True):
+        monkeypatch.setattr(problem, "screening_pays", lambda draws, screens=screens: screens)
+        reports.append(ct.evaluate(problem, Z, 0.9, tol=0.2))
+    assert reports[1].objective == pytest.approx(reports[0].objective, rel=1e-9)
+    assert reports[1].solves < reports[0].solves / 3
+
+
 def test_thousands_of_inputs_and_terms_take_little_memory():
     arguments = rod_arguments(3000, inputs=3000)
     tracemalloc.start()
