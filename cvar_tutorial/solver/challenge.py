@@ -104,6 +104,8 @@ class _Challenge:
         for trial in islice(planes.trials(stage.objective, tolerance), TRIALS_PER_ROUND):
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
+            if trial is planes.best:
+                stage.keep_if_best(planes.best)
             if descent and trial:
                 stiffnesses.append(_stiffness(descent, trial))
                 least = self._confirmed(descent, stiffnesses, tolerance)

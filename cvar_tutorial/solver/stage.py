@@ -1,5 +1,6 @@
 """One stage: minimise on a working set, and add to it until it holds the whole sample's tail."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -82,13 +83,12 @@ class Stage:
             if self.outcome != "unfinished":
                 break
         if self.outcome == "unbounded":
-            search.best = self.start
             search.curvature.forget()
 
     def descend(self) -> Descent:
         """One round of BFGS steps from `point`."""
         search, objective = self.search, self.objective
-        cost = CURVATURE_ROWS * len(self.point.z)
+        cost = 2 * CURVATURE_ROWS * len(self.point.z)
         if cost <= CURVATURE_SHARE * (search.oracle.budget.solves - search.curvature_measured_at):
             self.measure_curvature()
         scale = search.allowed_gap()
@@ -119,6 +119,16 @@ class Stage:
         if not is_complete and self.outcome != "budget":
             self.outcome = "unfinished"
         return is_complete
+
+    def keep_if_best(self, point: Point) -> None:
+        """If that is cheap, so that an interruption loses little. The working set stays."""
+        search = self.search
+        if point.value < search.best.value and len(self.sample) <= 2 * len(self.objective.rows):
+            with suppress(Undefined):
+                found = self._on_whole_sample(point, 0.0)
+                is_comparable = np.array_equal(found.losses.failed, search.best.losses.failed)
+                if is_comparable and found.value < search.best.value:
+                    search.best = found
 
     def bound_below(self, least: float) -> None:
         """A lower bound on the sample's objective replaces three terms of the gap."""
@@ -181,9 +191,10 @@ class Stage:
     def measure_curvature(self) -> None:
         search, curvature = self.search, self.search.curvature
         if len(self.point.z) <= DENSE_CONTROLS and curvature.squares.any():
-            scales, upper = curvature.scales, search.feasible.upper
+            scales = curvature.scales
+            bounds = search.feasible.lower, search.feasible.upper
             try:
-                curvature.measured = measure_curvature(self.objective, self.point, scales, upper)
+                curvature.measured = measure_curvature(self.objective, self.point, scales, bounds)
             except Stop:
                 return  # the steps will find out that the budget is spent
         search.curvature_measured_at = search.oracle.budget.solves

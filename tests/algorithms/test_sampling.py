@@ -115,8 +115,8 @@ def scatter_over_reported(method, problem, z, beta, size, repeats=300):
         estimate = sampler.estimate(z, size)
         gradients.append(estimate.gradient)
         reported.append(estimate.variance / size)
-        if survey := getattr(sampler, "survey", None):
-            reported[-1] += survey.pool_variance / survey.pool_size
+        if pool := getattr(sampler, "predicted_pool", None):
+            reported[-1] += pool.pool_variance / pool.pool_size
     scatter = np.sum(problem.norm(gradients - np.mean(gradients, axis=0)) ** 2) / (repeats - 1)
     print(f"real variance over reported: {scatter / np.mean(reported):.2g}")
     return scatter / np.mean(reported)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...checks import Array
-from ..constants import ACTIVE_MULTIPLIER, SPARE_PLANES
+from ..constants import ACTIVE_MULTIPLIER, DENSE_CONTROLS, SPARE_PLANES
 from .function import Planes, Point
 
 
@@ -56,8 +56,19 @@ class Bundle:
         """Keep the planes that shaped the last step, and of the others the closest."""
         needed = (multipliers > ACTIVE_MULTIPLIER) | (self.errors == 0)
         order = np.argsort(np.where(needed, -1.0, -multipliers), kind="stable")
-        spare = SPARE_PLANES * (len(self.heights) + self.slopes.shape[1])
+        n = len(self.centre.z)
+        spare = SPARE_PLANES * (len(self.heights) + (n if n <= DENSE_CONTROLS else 0))
         self._keep(np.sort(order[: np.count_nonzero(needed) + spare]))
+
+    def typical_gradients(self) -> Array:
+        """Rows for which |rows @ step| is about the change that a step makes in one term.
+
+        Planes that lie far below their term were taken far away, and count for less.
+        """
+        gradients = self.slopes[:, :-1] / self.sizes[:, None]
+        nearness = gradients.any(axis=1) / (1 + self.errors / self.sizes / self.centre.spread)
+        shares = nearness / (np.linalg.norm(nearness) or 1.0)
+        return (shares[:, None] * gradients)[shares > 0]
 
     def gain_at(self, z: Array, t: float | None = None) -> float:
         """How far the model at z lies below the centre. By default, with the best t."""

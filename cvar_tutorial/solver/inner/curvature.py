@@ -96,8 +96,10 @@ class Curvature:
         if self.metric:
             self.candidates.insert(0, InnerProduct(self.metric))
         if len(scales) <= DENSE_CONTROLS:
-            rows = np.vstack([derivatives.examples / np.sqrt(point.spread), self.measured])
-            self.candidates.append(Whitening(rows))
+            examples = derivatives.examples / np.sqrt(point.spread)
+            self.candidates.append(Whitening(examples))
+            if len(self.measured):
+                self.candidates.append(Whitening(np.vstack([examples, self.measured])))
 
     def hessian(self, gradient: Array, first_gain: float) -> Hessian:
         """With no steps to learn from, B is scaled so that a step promises `first_gain`."""

@@ -70,7 +70,8 @@ class CuttingPlanes:
                 trial = function.at(step.target)
                 self._learn(function, trial, step.gain, tolerance)
             except TOO_FAR:
-                self.reach = min(self.reach, self._length(step.target)) / LONGEST_FACTOR
+                length = np.linalg.norm(self.bundle.typical_gradients() @ (step.target - self.best.z))
+                self.reach = min(self.reach, float(length) or np.inf) / LONGEST_FACTOR
                 trial = None
             self.trial_count += 1
             yield trial
@@ -83,6 +84,8 @@ class CuttingPlanes:
         planes = function.planes(trial)
         if gained >= SERIOUS_RATIO * promised:
             self.bundle.move_to(trial, planes)
+            if trial.value < self.lower_bound:
+                self.lower_bound = -np.inf
         else:
             self.bundle.add(trial, planes)
         if self.bundle.excess() > tolerance:
@@ -93,29 +96,33 @@ class CuttingPlanes:
             self.reach /= np.sqrt(REACH_FACTOR)
 
     def _next_step(self, tolerance: float) -> Step | None:
-        """Reach further until the planes promise a gain that matters, or prove that none exists."""
-        self._basis = self._whitened_basis()
+        """Reach further until the planes allow a gain that matters, or prove that none exists."""
         scale = max(abs(self.best.value), self.best.spread)
         radius = min(PROOF_RADIUS * scale, tolerance / PROOF_PRECISION)
         furthest = radius**2 / tolerance
         self.reach = min(self.reach, furthest)
-        step = self._step(tolerance)
+        gradients = self.bundle.typical_gradients()
+        curvature = np.sqrt(self.best.spread) * self.curvature.measured
+        basis = self._whitened_basis(np.vstack([gradients, curvature]))
+        step = self._step(basis, tolerance)
         if step.gain > tolerance:
             return step
 
-        most_gain = self._solve(furthest, tolerance).most_gain_within(radius)
-        if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
-            self.lower_bound = max(self.lower_bound, self.best.value - most_gain)
+        # An error in the measured curvature could shrink the region that the proof covers.
+        proof_basis = self._whitened_basis(gradients) if len(curvature) else basis
+        most_gain = self._solve(proof_basis, furthest, tolerance).most_gain_within(radius)
         if most_gain <= tolerance:
+            if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
+                self.lower_bound = self.best.value - most_gain
             return None
         while step.gain <= tolerance / 2:
             if self.reach >= furthest:
                 return None
             self.reach *= LONGEST_FACTOR
-            step = self._step(tolerance)
+            step = self._step(basis, tolerance)
         return step
 
-    def _step(self, tolerance: float) -> Step:
+    def _step(self, basis: Array, tolerance: float) -> Step:
         bundle, feasible, z = self.bundle, self.feasible, self.best.z
         distances = SNAP_SHARE * tolerance / (self.curvature.scales + feasible.weights)
 
@@ -123,51 +130,39 @@ class CuttingPlanes:
             return bundle.gain_at(target, t) + feasible.l1(z) - feasible.l1(target)
 
         def solve() -> Step:
-            solution = self._solve(self.reach, tolerance)
+            solution = self._solve(basis, self.reach, tolerance)
             bundle.prune(solution.multipliers[: len(bundle.terms)])
-            target = feasible.snapped(z + self._basis @ solution.x[:-1], distances)
+            target = feasible.snapped(z + basis @ solution.x[:-1], distances)
             return Step(target, gain_at(target, bundle.t + solution.x[-1]))
 
         return feasible.best_step(z, solve, gain_at)
 
-    def _solve(self, reach: float, tolerance: float) -> Solution:
+    def _solve(self, basis: Array, reach: float, tolerance: float) -> Solution:
         """The unknowns are the step, in the whitened basis, and the change of t."""
         bundle = self.bundle
-        rows = np.column_stack([bundle.slopes[:, :-1] @ self._basis, bundle.slopes[:, -1]])
-        linear = np.append(np.zeros(self._basis.shape[1]), bundle.c)
+        rows = np.column_stack([bundle.slopes[:, :-1] @ basis, bundle.slopes[:, -1]])
+        linear = np.append(np.zeros(basis.shape[1]), bundle.c)
         program = Program(1 / reach, linear, rows, -bundle.errors, bundle.terms)
-        program = self.feasible.add_to(program, self.best.z, self._basis)
+        program = self.feasible.add_to(program, self.best.z, basis)
         self.operations += len(program.rows) * len(linear) ** 2
         return solve_program(program, min(reach, max(self.best.spread, tolerance)), tolerance)
 
-    def _length(self, target: Array) -> float:
-        return float(np.linalg.norm(self._metric_rows() @ (target - self.best.z)))
-
-    def _metric_rows(self) -> Array:
-        """The length of a step is |rows @ step|: about the change that it makes in a term."""
-        bundle, spread = self.bundle, self.best.spread
-        gradients = bundle.slopes[:, :-1] / bundle.sizes[:, None]
-        nearness = gradients.any(axis=1) / (1 + bundle.errors / bundle.sizes / spread)
-        gradients = gradients * (nearness / (np.linalg.norm(nearness) or 1.0))[:, None]
-        return np.vstack([gradients[nearness > 0], np.sqrt(spread) * self.curvature.measured])
-
-    def _whitened_basis(self) -> Array:
-        """Columns of length 1 that span the steps which keep the equalities."""
+    def _whitened_basis(self, rows: Array) -> Array:
+        """Columns that span the steps which keep the equalities, orthonormal in |rows @ step|."""
         feasible, z = self.feasible, self.best.z
-        rows = self._metric_rows()
         squares = np.sum(rows**2, axis=0) + feasible.weights**2
         scales = column_scales(np.where(squares > 0, squares, self.curvature.squares))
         if len(z) <= DENSE_CONTROLS:
             rows = np.vstack([rows, np.diag(feasible.weights) / np.sqrt(len(z))])
             basis = np.diag(1 / scales)
         else:  # only along the gradients, and with no entry leaving a bound or its centre
+            is_free = ~feasible.is_held(z)
             rows = np.vstack([rows, feasible.weights * np.sign(z - feasible.centre)])
-            directions = np.vstack([rows, feasible.equalities]) / scales * ~feasible.is_held(z)
+            directions = np.vstack([rows, feasible.equalities]) / scales * is_free
             lengths = np.linalg.norm(directions, axis=1)
             directions = directions[lengths > 0] / lengths[lengths > 0, None]
             _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
-            axes = axes[sizes > RANK_TOLERANCE] * ~feasible.is_held(z)
-            basis = (axes / scales).T
+            basis = (axes[sizes > RANK_TOLERANCE] * is_free / scales).T
         basis = feasible.along_equalities(basis)
         sizes, axes = principal_axes(rows @ basis)
         return basis @ axes.T / sizes

@@ -16,7 +16,7 @@ from ..constants import (
     PROJECTION_ROUNDS,
     PROJECTION_SHARE,
     RANK_TOLERANCE,
-    ROUNDOFF,
+    SMALLEST_MOVE,
 )
 from .interior_point import CONSTRAINT, Program
 
@@ -112,7 +112,7 @@ class FeasibleSet:
         best, best_gain = z, 0.0
         for _ in range(PROJECTION_ROUNDS):
             step = solve()
-            if self.problem.polyhedron or self.reveal(step.target) is step.target:
+            if self.problem.polyhedron or (self.problem.project(step.target) == step.target).all():
                 return step
             for length in PROJECTION_LENGTHS:
                 nearest = self.reveal(z + length * (step.target - z))
@@ -124,11 +124,10 @@ class FeasibleSet:
         return Step(best, step.gain)
 
     def reveal(self, z: Array) -> Array:
-        """The nearest feasible point, or z itself. Keeps the half-space that lies between them."""
+        """The nearest feasible point. Keeps the half-space that lies between them."""
         nearest = self.problem.project(z)
-        if np.abs(z - nearest).max() <= ROUNDOFF * np.abs(z).max():
-            return z
-        self.add_half_space(half_space(z, nearest, self.problem.metric))
+        if np.abs(z - nearest).max() > SMALLEST_MOVE * np.abs(z).max():
+            self.add_half_space(half_space(z, nearest, self.problem.metric))
         return nearest
 
     def add_half_space(self, row: Array) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.inner_product import Metric
-from ..constants import DIFFERENCE_STEP, NOISE_MARGIN, RANK_TOLERANCE
+from ..constants import DIFFERENCE_STEP, MOST_STRETCH, NOISE_MARGIN, RANK_TOLERANCE, ROUNDOFF
 from .function import TOO_FAR, Function, Point
 
 
@@ -97,27 +97,52 @@ def principal_axes(rows: Array) -> tuple[Array, Array]:
     return np.concatenate([sizes, np.full(n - len(sizes), smallest)]), axes
 
 
-def measure_curvature(function: Function, point: Point, scales: Array, upper: Array) -> Array:
+def measure_curvature(
+    function: Function, point: Point, scales: Array, bounds: tuple[Array, Array]
+) -> Array:
     """Rows whose summed outer product is a typical Hessian, by differences of rough gradients.
 
-    Where the terms of the function have nearly equal gradients, only this shows its shape.
+    Where the terms of the function have nearly equal gradients, only this shows its shape. The
+    first differences are along the axes. If their error hides the curvature in some directions,
+    they are taken again along the eigenvectors, with longer steps where the function is flatter.
     """
-    z, n = point.z, len(point.z)
-    lengths = DIFFERENCE_STEP * np.maximum(np.abs(z), point.spread / scales)
-    lengths = np.where(z + lengths > upper, -lengths, lengths)
-    hessian = np.zeros((n, n))
+    lengths = DIFFERENCE_STEP * np.maximum(np.abs(point.z), point.spread / scales)
+    steps = np.diag(lengths)
+    rows = np.empty((0, len(lengths)))
+    for _ in range(2):
+        hessian = _differences(function, point, steps, bounds)
+        if hessian is None:
+            break
+        # A Hessian is symmetric, so what is not symmetric measures the error of the differences.
+        noise = NOISE_MARGIN * np.linalg.norm(hessian - hessian.T, 2)
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        real = values > max(noise, ROUNDOFF * np.abs(values).max())
+        rows = np.linalg.solve(steps, vectors[:, real] * np.sqrt(values[real])).T
+        if real.all() or not real.any():
+            break
+        flatness = values[-1] / np.maximum(values, values[-1] / MOST_STRETCH**2)
+        steps = np.sqrt(flatness)[:, None] * vectors.T @ steps
+    return rows
+
+
+def _differences(
+    function: Function, point: Point, steps: Array, bounds: tuple[Array, Array]
+) -> Array | None:
+    """steps @ Hessian @ steps'. None if that would need a control beyond the bounds."""
+    z = point.z
+
+    def fits(steps: Array) -> Array:
+        return ((z + steps >= bounds[0]) & (z + steps <= bounds[1])).all(axis=1)
+
+    signs = np.where(fits(steps), 1.0, -1.0)[:, None]
+    usable = fits(signs * steps)
+    if not usable.all() and np.count_nonzero(steps) > len(steps):
+        return None
+    changes = np.zeros_like(steps)
     try:
         gradient = function.rough_gradient(point, z)
-        for i in range(n):
-            moved = z.copy()
-            moved[i] += lengths[i]
-            hessian[i] = (function.rough_gradient(point, moved) - gradient) / lengths[i]
+        for i in np.flatnonzero(usable):
+            changes[i] = function.rough_gradient(point, z + signs[i] * steps[i]) - gradient
     except TOO_FAR:
-        return np.empty((0, n))
-
-    # A Hessian is symmetric, so what is not symmetric measures the error of the differences.
-    hessian = hessian / np.outer(scales, scales)
-    noise = np.linalg.norm(hessian - hessian.T, 2)
-    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-    real = values > NOISE_MARGIN * noise + RANK_TOLERANCE**2 * np.abs(values).max()
-    return np.sqrt(values[real])[:, None] * vectors.T[real] * scales
+        return None
+    return (signs * changes) @ steps.T * usable

@@ -1,0 +1,183 @@
+"""Every term of the gap and of the interval is needed: without it, one of these cases fails."""
+
+from dataclasses import replace
+
+import known_problems
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import minimize_scalar
+
+import cvar_tutorial as ct
+from cvar_tutorial.algorithms.logbook import Logbook
+from cvar_tutorial.problems.budget import Budget
+from cvar_tutorial.solver.measure import RiskMeasure
+from cvar_tutorial.solver.oracle import Oracle
+from cvar_tutorial.solver.search import Search
+from cvar_tutorial.solver.stage import Stage
+from cvar_tutorial.solver.termination import Findings, Tolerance, gap, judge, needs_challenge
+
+quiet = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+DEMANDS = stats.expon.ppf((np.arange(400) + 0.5) / 400)
+
+
+def first_round_on_a_table(z0, beta, eps=0.0):
+    """The findings of one round of BFGS on (z - demand)^2, and the true excess that it leaves."""
+    problem = ct.CustomProblem(
+        loss=lambda z, xi: (z[0] - xi[:, 0]) ** 2,
+        gradient=lambda z, xi: 2 * (z - xi),
+        scenarios=DEMANDS,
+        z0=[z0],
+    )
+    oracle = Oracle(problem, Logbook(Budget(), progress=False))
+    search = Search(oracle, RiskMeasure(beta, 0.0, eps), Tolerance(1e-3, 0), 0, problem.z0)
+    search.move_to(search.source.whole_table())
+    stage = Stage(search)
+    stage.minimise()
+
+    def truth(z):
+        losses = (z - DEMANDS) ** 2
+        return ct.smoothed_cvar(losses, beta, eps) if eps else ct.cvar(losses, beta)
+
+    least = minimize_scalar(truth, bounds=(0, 5), options={"xatol": 1e-9}).fun
+    return stage.findings(), truth(search.best.z[0]) - least
+
+
+def test_the_gap_counts_the_smoothing():
+    found, excess = first_round_on_a_table(1.0, 0.3)
+    assert gap(replace(found, smoothing=0)) < excess < gap(found)
+
+
+def test_the_gap_counts_the_steps_not_taken(monkeypatch):
+    monkeypatch.setattr("cvar_tutorial.solver.stage.STEPS_PER_ROUND", 1)
+    found, excess = first_round_on_a_table(3.0, 0.3, eps=1.0)
+    assert gap(replace(found, unfinished=0)) < excess < gap(found)
+
+
+def test_the_gap_counts_what_the_working_set_missed():
+    found, excess = first_round_on_a_table(-3.0, 0.95, eps=0.1)
+    assert gap(replace(found, missed=0)) < excess < gap(found)
+
+
+@pytest.mark.parametrize("left_out", ["DROP_SHARE", "MODEL_MARGIN"])
+def test_each_estimate_of_the_sampling_error_covers_it_alone(left_out, monkeypatch):
+    monkeypatch.setattr(f"cvar_tutorial.solver.termination.{left_out}", 0)
+    known = known_problems.gaussians(n=10, beta=0.9)
+    gaps, excesses = [], []
+    for seed in range(6):
+        result = ct.solve(known.problem, 0.9, seed=seed, callback=lambda r: len(r.history) == 3)
+        gaps.append(result.gap)
+        excesses.append(known.truth(result.z) - known.least)
+    assert np.mean(excesses) < np.mean(gaps) < 8 * np.mean(excesses)
+
+
+GOOD = Findings("settled", 0.1, 0.1, 0.1, 0.1, 0.1, 1.0, exact=False, trusted=True, challenged=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status"),
+    [
+        ({}, "converged"),
+        (dict(smoothing=1), "running"),
+        (dict(unfinished=1), "running"),
+        (dict(missed=1), "running"),
+        (dict(noise=0.3), "running"),
+        (dict(drop=2), "running"),
+        (dict(drop=2, noise=2, exact=True), "converged"),
+        (dict(trusted=False), "running"),
+        (dict(challenged=False), "running"),
+        (dict(outcome="budget"), "budget"),
+        (dict(outcome="stalled"), "stalled"),
+        (dict(outcome="unbounded"), "unbounded"),
+        (dict(outcome="unbounded", trusted=False), "running"),
+    ],
+)
+def test_the_status(changes, status):
+    assert judge(replace(GOOD, **changes)).status == status
+
+
+def test_a_result_is_challenged_before_a_claim_and_when_its_steps_stall():
+    assert needs_challenge(GOOD)
+    assert not needs_challenge(replace(GOOD, noise=5))
+    assert needs_challenge(replace(GOOD, noise=5, outcome="stalled"))
+    assert not needs_challenge(replace(GOOD, trusted=False))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_cost_of_smoothing_is_a_true_bound(seed):
+    rng = np.random.default_rng(seed)
+    xi, eps = rng.standard_exponential(60), 10 ** rng.uniform(-1, 1)
+
+    def minimiser(objective):
+        return minimize_scalar(lambda z: objective((z - xi) ** 2), bounds=(0, 5)).x
+
+    rough = (minimiser(lambda f: ct.smoothed_cvar(f, 0.8, eps)) - xi) ** 2
+    exact = (minimiser(lambda f: ct.cvar(f, 0.8)) - xi) ** 2
+    measure = RiskMeasure(0.8, 0.0, 0.0)
+    bound = measure.smoothing_cost(replace(measure, eps=eps), rough, np.full(60, 1 / 60))
+    assert ct.cvar(rough, 0.8) - ct.cvar(exact, 0.8) <= bound + 1e-6
+    assert bound <= ct.smoothed_cvar(rough, 0.8, eps) - ct.cvar(rough, 0.8) + eps
+
+
+def coverage(loss, sample, beta, truth, budget, runs=100):
+    """The share of intervals that hold the truth. All must be finite."""
+    problem = ct.CustomProblem(loss=lambda z, xi: loss(xi), sample=sample, z0=[0])
+    reports = [ct.evaluate(problem, [0], beta, seed, tol=0, budget=budget) for seed in range(runs)]
+    low, high = np.array([report.interval for report in reports]).T
+    assert np.isfinite(high).all()
+    return np.mean((low <= truth) & (truth <= high))
+
+
+def uniform_draws(rng, size):
+    return rng.random((size, 1))
+
+
+@quiet
+def test_the_interval_counts_the_scatter_of_the_replicates():
+    assert coverage(lambda xi: xi[:, 0], uniform_draws, 0.5, 0.75, 4096) >= 0.9
+
+
+@quiet
+def test_the_interval_counts_one_draw_when_the_replicates_agree():
+    """Each eighth of these Sobol points nearly always holds four jumps, and 4.1 are expected."""
+    sample = [stats.uniform()]
+    assert coverage(lambda xi: 1.0 * (xi[:, 0] < 0.00786), sample, 0.95, 0.1572, 4096, 40) >= 0.9
+
+
+@quiet
+def test_the_interval_counts_the_skew():
+    """Pareto losses of index 1.5."""
+    truth = 3 * 0.1 ** (-2 / 3)
+    assert coverage(lambda xi: xi[:, 0] ** (-2 / 3), uniform_draws, 0.9, truth, 256, 200) >= 0.85
+
+
+@quiet
+def test_the_interval_counts_outcomes_that_were_never_drawn():
+    def rare_outcome(rng, size):
+        return rng.choice([0.0, 1.0, 2.0], (size, 1), p=[0.7, 0.3 - 1e-6, 1e-6])
+
+    assert coverage(lambda xi: xi[:, 0], rare_outcome, 0.9, 1 + 1e-5, 4096, 3) == 1
+
+
+@quiet
+def test_the_interval_counts_that_z_was_fitted_to_its_sample():
+    known = known_problems.gaussians(n=50, beta=0.9)
+    for seed in range(5):
+        result = ct.solve(known.problem, 0.9, seed=seed, callback=lambda r: len(r.history) == 2)
+        assert result.interval[0] < known.truth(result.z) < result.interval[1] < np.inf
+
+
+def test_rows_that_were_not_checked_still_count(monkeypatch):
+    """A part of a large sample stands for the rest, so what it finds must be scaled up."""
+    problem = ct.CustomProblem(loss=lambda z, xi: z[0] * xi[:, 0], sample=uniform_draws, z0=[1])
+    oracle = Oracle(problem, Logbook(Budget(), progress=False))
+    search = Search(oracle, RiskMeasure(0.9, 0.0, 0.0), Tolerance(1e-3, 0), 0, problem.z0)
+    search.move_to(search.source.sample(80_000))
+    losses = search.best.losses
+    known = (losses.values > 0.7) & ((losses.values < 0.99) | (np.arange(80_000) % 2 == 0))
+    partial = replace(losses, values=np.where(known, losses.values, -np.inf), solved=known)
+    missed = search.best.value - search.candidate(partial).value
+    checked = search.screen.check(partial, harmless=np.inf)
+    assert checked.solved.mean() < 0.5
+    assert search.candidate(checked).value == pytest.approx(search.best.value, abs=missed / 4)
+    assert search.screen.check(partial, harmless=missed / 2).solved.all()
