@@ -71,6 +71,6 @@ def pixels(explorer):
 
 
 def wait_until_all_is_drawn(explorer):
-    browsers.wait_for(
-        explorer, "viewer.resting && viewer.wanted().every(k => viewer.frames.has(k))"
-    )
+    held = "viewer.wanted().every(key => viewer.frames.has(key))"
+    painted = "[...viewer.frames.values()].some(frame => frame.blob == viewer.onScreen.blob)"
+    browsers.wait_for(explorer, f"viewer.resting && {held} && {painted}")
