@@ -96,11 +96,12 @@ def one_mesh(make: Callable[[], ct.AffineProblem]) -> str:
         xi = problem.sample(np.random.default_rng(0), 100_000)
         full = timed(problem.gradients, z, xi[:20])[1] / 20
         rom, build = timed(ct.build_rom, problem, z, xi[:200], tol=1e-9, max_size=10)
+        build += timed(rom.predict, xi[:1])[1]  # the first call sets up the adjoint's residual
         reduced = timed(rom.predict, xi)[1] / len(xi)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     return (
-        f"| {problem.model.size:,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.2g} ms | "
+        f"| {problem.model.size:,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.3g} ms | "
         f"{build:.2f} s | {1e6 * reduced:.1f} µs | {megabytes:.0f} MB |"
     )
 

@@ -48,10 +48,10 @@ def accepted() -> None:
         print(f"| {name} | {' | '.join(ranges)} |", flush=True)
 
 
-def meshes() -> None:
+def meshes(cell_counts: tuple[int, ...] = MESHES) -> None:
     """The screened run uses the package's own rule wherever that screens at all."""
     print("| cells | solves without, with | share | seconds without, with | share | it screens |")
-    for cells in MESHES:
+    for cells in cell_counts:
         problem = transport(cells)
         own_rule = problem.screening_pays
         pays = own_rule(8192)
