@@ -1,6 +1,6 @@
 """Judge `ct.solve` on the generated problems of tests/convex_problems.py.
 
-    python benchmarks/convex.py [FIRST_SEED] [COUNT]
+    python benchmarks/convex.py [FIRST_SEED] [COUNT] [--truths-only]
 
 The default is 520 problems, 40 of each family, from seeds that are not used in development. After
 a change that was made for one of them, measure on a fresh range.
@@ -97,10 +97,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first_seed", nargs="?", type=int, default=1040)
     parser.add_argument("count", nargs="?", type=int, default=520)
+    parser.add_argument("--truths-only", action="store_true", help="only fill cvxpy's cache")
     arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
+    if arguments.truths_only:
+        for seed in seeds:
+            minimiser(seed // 2)
+        return
     measure_processor_time()
     runs = []
-    for seed in range(arguments.first_seed, arguments.first_seed + arguments.count):
+    for seed in seeds:
         runs.append(run(seed))
         last = runs[-1]
         if last["status"] != "converged" or not is_solved(last) or not last["held"]:

@@ -271,11 +271,14 @@ class Model:
                 limits.append(x <= self.upper)
             for side, floor, cap in zip(self.sides, self.floors, self.caps, strict=True):
                 limits.append(side @ x == cap if floor == cap else side @ x <= cap)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # "may be inaccurate"
-            found = cp.Problem(cp.Minimize(goal), limits).solve("CLARABEL", max_step_fraction=0.9)
-        # The program and `objective` are written separately, so each checks the other.
-        assert abs(found / self.objective(x.value) - 1) < 3e-5, (found, self.objective(x.value))
-        return x.value
+        program = cp.Problem(cp.Minimize(goal), limits)
+        for fraction in 0.9, 0.7, 0.5:  # shorter steps help on exponential cones
+            with warnings.catch_warnings(action="ignore"):  # "may be inaccurate"
+                found = program.solve("CLARABEL", max_step_fraction=fraction)
+            # The program and `objective` are written separately, so each checks the other.
+            if abs(found / self.objective(x.value) - 1) < 3e-5:
+                return x.value
+        raise AssertionError(f"cvxpy found {found}, but that is {self.objective(x.value)}")
 
     def _finite_program(self, cp, x):
         """Rockafellar and Uryasev's program, over every outcome."""
