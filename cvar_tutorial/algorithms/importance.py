@@ -9,12 +9,14 @@ from ..problems.base import Evaluation, Feedback, Surrogate
 from .sampling import Estimate, Sampler, Setup
 from .screening import AUDIT_SHARE, Pool, accept_reject, audit, check_bound, screen
 
+TRAINING_DRAWS = 100  #: for the greedy step, when no rejected draws are at hand
+
 
 class ImportanceSampler(Sampler):
     """Algorithm 2. One pool of draws from rho gives the region (15), its weight and the samples."""
 
     needs_gradients = False
-    max_doubtful = 0.08  #: share of accepted draws that may owe their place to the error bar
+    max_doubtful = 0.08  #: share of accepted draws that may be accepted only for their error bound
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -31,7 +33,8 @@ class ImportanceSampler(Sampler):
         pool = self.fill_pool(surrogate, size)  # lines 11-14: bounds, region (15), weight w
         xi, full, result = self.sample_region(z, size, surrogate, pool)  # lines 15-22, then 5
         self.audit(z, size, surrogate, pool)  # not in the paper: a user's bound is only a claim
-        result.weight, result.basis_size = pool.weight, surrogate.size
+        result.weight = pool.weight
+        result.basis_size = surrogate.size
         self.remember(xi, full, result, pool.rejected, pool.rescale_error(self.max_doubtful))
         return result
 
@@ -48,8 +51,8 @@ class ImportanceSampler(Sampler):
 
         The pool grows with the sample size, so the error of the weight vanishes with the rest.
         """
-        hoped_for = max(1 - self.beta, self.last_weight / 2)
-        pool = self.screen(surrogate, ceil(size / hoped_for))
+        expected_rate = max(1 - self.beta, self.last_weight / 2)
+        pool = self.screen(surrogate, ceil(size / expected_rate))
         if len(pool.xi) < size:
             pool = self.screen(surrogate, ceil(size / (1 - self.beta)))
         return pool
@@ -78,7 +81,7 @@ class ImportanceSampler(Sampler):
     ) -> None:
         """Keep what the next iteration's surrogate is built from."""
         if not len(rejected):
-            rejected = self.problem.sample(self.rng, 100)
+            rejected = self.problem.sample(self.rng, TRAINING_DRAWS)
         self.feedback = Feedback(xi, full, result.slopes > 0, rejected, rescale)
         self.last_weight = result.weight
 

@@ -11,6 +11,14 @@ from ..checks import Array
 from ..problems.budget import Budget, Stop
 from .sampling import Estimate, Sampler, next_size
 
+ADJOINT_MARGIN = 1.2  #: the next sample may have this many times the last one's share in the tail
+ADJOINT_SPARE = 10  #: further tail samples allowed for, which matters in a small sample
+STEADY_STEPS = 9  #: so many steps that each grow are not chance
+STEADY_GROWTH = 30  #: times the first steps' length: growth that a converging run does not show
+VIOLENT_STEPS = 3  #: so many huge steps in a row are not one rare sample
+VIOLENT_GROWTH = 1e9  #: times the first steps' length: huge
+LARGEST_ENTRY = 1e50  #: beyond this, powers of z would soon overflow
+
 
 def iterate(
     sampler: Sampler, z: Array, step: float, theta: float, size: int, max_growth: float
@@ -22,7 +30,8 @@ def iterate(
         estimate = sampler.estimate(z, size)  # line 5: fresh samples, threshold (5), gradient
         target = z - step * estimate.gradient  # line 6: the step (6)
         _stop_if_diverging(target, lengths, step)
-        z, previous = problem.project(target), z
+        previous = z
+        z = problem.project(target)
         yield z, estimate
 
         lengths.append(problem.norm(z - previous) / step)  # lines 7-9: the norm test (10), (16)
@@ -35,7 +44,9 @@ def iterate(
 def _affordable_size(wanted: int, last: Estimate, budget: Budget, audit_share: float) -> int:
     """Trim the sample to the budget that is left, but stop rather than let it shrink."""
     size = len(last.slopes)
-    adjoint_share = min(1.0, 1.2 * (np.count_nonzero(last.slopes) + 10) / size)
+    adjoint_share = min(
+        1.0, ADJOINT_MARGIN * (np.count_nonzero(last.slopes) + ADJOINT_SPARE) / size
+    )
     left = budget.max_solves - budget.solves - last.basis_size  # the greedy may need some
     affordable = int(left / (1 + adjoint_share + audit_share))
     if affordable < size:
@@ -46,7 +57,11 @@ def _affordable_size(wanted: int, last: Estimate, budget: Budget, audit_share: f
 def _stop_if_diverging(target: Array, lengths: list[float], step: float) -> None:
     """One rare sample can cause one long step. Divergence is growth that goes on."""
     start = max(lengths[:2], default=0.0)
-    steady = len(lengths) > 8 and (np.diff(lengths[-9:]) > 0).all() and lengths[-1] > 30 * start
-    violent = start > 0 and min(lengths[-3:]) > 1e9 * start
-    if steady or violent or not np.abs(target).max() < 1e50:
+    steady = (
+        len(lengths) >= STEADY_STEPS
+        and (np.diff(lengths[-STEADY_STEPS:]) > 0).all()
+        and lengths[-1] > STEADY_GROWTH * start
+    )
+    violent = start > 0 and min(lengths[-VIOLENT_STEPS:]) > VIOLENT_GROWTH * start
+    if steady or violent or not np.abs(target).max() < LARGEST_ENTRY:
         raise Stop("diverged", f"The run diverged: step={step:g} is too large. Try {step / 10:g}.")

@@ -15,9 +15,9 @@ class History:
     z: Array  #: the control after the step, z_{k+1}
     threshold: Array  #: t_k
     sample_size: NDArray[np.int64]  #: M_k
-    variance: Array  #: of one sample's gradient term, as it enters the norm test
+    variance: Array  #: of one gradient sample, as it enters the norm test
     weight: Array  #: w_k, the share of draws from rho that were accepted
-    basis_size: NDArray[np.int64]  #: of the reduced model; 0 without one
+    basis_size: NDArray[np.int64]  #: of the reduced-order model; 0 without one
     evaluations: NDArray[np.int64]  #: draws judged by a surrogate or a classifier
     solves: NDArray[np.int64]  #: one per state, per adjoint with g' > 0, per greedy snapshot
     seconds: Array
@@ -44,7 +44,9 @@ class Run:
 
 def left_out(failures: int) -> str:
     """The end of a result's message."""
-    return bool(failures) * (
+    if not failures:
+        return ""
+    return (
         f" {failures:,} evaluations failed and were left out. "
         "If those samples are the bad ones, the risk is understated."
     )

@@ -11,6 +11,8 @@ from ..problems.base import Evaluation, Problem
 from ..problems.budget import Budget
 from ..risk import smooth_plus, threshold
 
+EAGER_BELOW = 0.8  #: below this beta, so many adjoints are needed that computing all is quicker
+
 
 @dataclass
 class Setup:
@@ -30,9 +32,9 @@ class Estimate:
     """A gradient of the smoothed CVaR, and what the norm test and the history need with it."""
 
     gradient: Array
-    variance: float  #: of one sample's term
+    variance: float  #: of one gradient sample
     threshold: float
-    slopes: Array  #: g'(f - t) of each sample
+    slopes: Array  #: the smoothed indicator g'(f - t) of each sample
     weight: float = 1.0
     basis_size: int = 0
 
@@ -43,8 +45,12 @@ class Sampler(ABC):
     audit_share = 0.0  #: rejected draws solved to test a bound, for each sample
 
     def __init__(self, setup: Setup) -> None:
-        self.problem, self.rng, self.budget = setup.problem, setup.rng, setup.budget
-        self.beta, self.eps, self.trial_size = setup.beta, setup.eps, setup.trial_size
+        self.problem = setup.problem
+        self.rng = setup.rng
+        self.budget = setup.budget
+        self.beta = setup.beta
+        self.eps = setup.eps
+        self.trial_size = setup.trial_size
 
     @abstractmethod
     def estimate(self, z: Array, size: int) -> Estimate:
@@ -66,12 +72,13 @@ class Sampler(ABC):
         """The threshold (5), then the mean and variance of w g'(f - t) grad f / (1 - beta)."""
         weights = leave_out(weights, full.losses)
         t, slopes = self.tail_of(full.losses, weights / len(weights), 1 - self.beta)
-        terms = self.gradient_terms(full, weights, slopes)
-        return Estimate(*self.mean_and_variance(terms, len(weights)), t, slopes)
+        gradient_samples = self.gradient_terms(full, weights, slopes)
+        return Estimate(*self.mean_and_variance(gradient_samples, len(weights)), t, slopes)
 
     def tail_of(self, losses: Array, weights: Array, mass: float) -> tuple[float, Array]:
         """The threshold above which this much weight lies, and g'(f - t) of each sample."""
-        solved, slopes = weights > 0, np.zeros(len(losses))
+        solved = weights > 0
+        slopes = np.zeros(len(losses))
         if not solved.any():
             return np.nan, slopes
         t = threshold(losses[solved], weights[solved], mass, self.eps)
@@ -79,20 +86,20 @@ class Sampler(ABC):
         return t, slopes
 
     def gradient_terms(self, full: Evaluation, weights: Array, slopes: Array) -> Array:
-        """The terms of the samples with g' > 0. The others are zero and need no adjoint."""
+        """The gradient samples v_j with g' > 0. The others are zero and need no adjoint."""
         active = slopes > 0
         self.budget.spend(solves=int(active.sum()))
         if not active.any():
             return np.empty((0, len(self.problem.z0)))
         return (weights * slopes / (1 - self.beta))[active, None] * full.gradients(active)
 
-    def mean_and_variance(self, terms: Array, size: int) -> tuple[Array, float]:
-        """Of `size` vectors: the rows of `terms`, and zeros for the rest."""
-        terms = leave_out(terms, terms)
-        mean = terms.sum(axis=0) / size
-        spread = terms - mean
+    def mean_and_variance(self, gradient_samples: Array, size: int) -> tuple[Array, float]:
+        """Of `size` vectors: the rows of `gradient_samples`, and zeros for the rest."""
+        gradient_samples = leave_out(gradient_samples, gradient_samples)
+        mean = gradient_samples.sum(axis=0) / size
+        spread = gradient_samples - mean
         squares = self.problem.inner(spread, spread).sum()
-        squares += (size - len(terms)) * self.problem.inner(mean, mean)
+        squares += (size - len(gradient_samples)) * self.problem.inner(mean, mean)
         return mean, float(squares / (size - 1))
 
 
@@ -101,7 +108,9 @@ class PlainSampler(Sampler):
 
     def estimate(self, z: Array, size: int) -> Estimate:
         xi = self.problem.sample(self.rng, size)
-        return self.weighted_estimate(self.solve(z, xi, eager=self.beta < 0.8), np.ones(size))
+        return self.weighted_estimate(
+            self.solve(z, xi, eager=self.beta < EAGER_BELOW), np.ones(size)
+        )
 
 
 class MeanSampler(Sampler):
@@ -111,8 +120,8 @@ class MeanSampler(Sampler):
         full = self.solve(z, self.problem.sample(self.rng, size))
         weights = leave_out(np.ones(size), full.losses)
         slopes = np.sign(weights)
-        terms = self.gradient_terms(full, weights, slopes)
-        return Estimate(*self.mean_and_variance(terms, size), -np.inf, slopes)
+        gradient_samples = self.gradient_terms(full, weights, slopes)
+        return Estimate(*self.mean_and_variance(gradient_samples, size), -np.inf, slopes)
 
 
 def leave_out(rows: Array, results: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Acceptance and rejection: picking, with a cheap model, the draws worth a full solve."""
+"""Screening and rejection sampling: picking, with a cheap model, the draws worth a full solve."""
 
 import warnings
 from collections.abc import Callable
@@ -13,8 +13,12 @@ from ..problems.budget import Stop
 from ..risk import threshold
 
 BLOCK = 2**16  #: draws held in memory at a time
-PATIENCE = 10**6  #: rejections in a row after which acceptance-rejection gives up
+PATIENCE = 10**6  #: rejections in a row after which rejection sampling gives up
 AUDIT_SHARE = 0.1  #: rejected draws solved for each accepted one, when the bound is the user's
+AUDIT_CANDIDATES = 2000  #: rejected draws to choose from: enough to hold extreme inputs
+BOUND_ROUNDOFF = 1e-6  #: share of the largest loss by which a bound may be missed, as in float32
+TIGHTEN = 0.5  #: factor on the surrogate's error when too many draws are doubtful
+LOOSEN = 1.5  #: factor when hardly any are; less than 1 / TIGHTEN, so that it does not oscillate
 
 Draw = Callable[[int], Array]
 
@@ -36,12 +40,12 @@ class Pool:
         return len(self.xi) / self.drawn
 
     def rescale_error(self, max_doubtful: float) -> float:
-        """Advice for the next surrogate, from the share of draws let in only by their error bar."""
+        """Advice for the next surrogate, from the share of draws accepted only for their bound."""
         doubtful = np.count_nonzero(self.approx - self.bound < self.cut)
         allowed = max_doubtful * len(self.xi)
         if doubtful > allowed + 2:  # a couple may be chance
-            return 0.5
-        return 1.5 if doubtful < allowed / 5 else 1.0
+            return TIGHTEN
+        return LOOSEN if doubtful < allowed / 5 else 1.0
 
 
 def screen(draw: Draw, surrogate: Surrogate, size: int, beta: float, eps: float) -> Pool:
@@ -52,18 +56,21 @@ def screen(draw: Draw, surrogate: Surrogate, size: int, beta: float, eps: float)
     """
     tail = (1 - beta) * size
     kept: list[Array] = []  # rows of (approx, bound, xi)
-    floor, prune_at = -np.inf, 2 * tail + BLOCK
+    floor = -np.inf
+    prune_at = 2 * tail + BLOCK
     for start in range(0, size, BLOCK):
         xi = draw(min(BLOCK, size - start))
         approx, bound = surrogate.predict(xi)
         if start == 0:
-            first_xi, first_upper = xi, approx + bound
+            first_xi = xi
+            first_upper = approx + bound
         rows = np.flatnonzero(approx + bound >= floor)
         kept.append(np.column_stack([approx[rows], bound[rows], xi[rows]]))
         if sum(map(len, kept)) > prune_at:
             # More draws can only raise the cut, so what lies below it now can go for good.
             survivors, floor = _prune(np.vstack(kept), tail, eps)
-            kept, prune_at = [survivors], 2 * len(survivors) + BLOCK
+            kept = [survivors]
+            prune_at = 2 * len(survivors) + BLOCK
     accepted, cut = _prune(np.vstack(kept), tail, eps)
     rejected = first_xi[first_upper < cut]
     return Pool(accepted[:, 2:], accepted[:, 0], accepted[:, 1], size, cut, rejected)
@@ -97,7 +104,7 @@ def check_bound(losses: Array, approx: Array, bound: Array, where: str = "") -> 
 def _excess(losses: Array, approx: Array, bound: Array) -> Array:
     """How far each error passes its bound. A failed solve, which is NaN, counts as no error."""
     losses = np.where(np.isnan(losses), approx, losses)
-    return np.abs(losses - approx) - bound - 1e-6 * np.abs(losses).max()
+    return np.abs(losses - approx) - bound - BOUND_ROUNDOFF * np.abs(losses).max()
 
 
 def audit(
@@ -113,7 +120,7 @@ def audit(
     Half the chance is spread evenly. The rest favours draws with an extreme input, where cheap
     models tend to fail: it falls like 1 / rank from either end of each parameter's range.
     """
-    rejected = rejected[: max(2000, 10 * count)]
+    rejected = rejected[: max(AUDIT_CANDIDATES, 10 * count)]
     size = len(rejected)
     if min(count, size) < 1:
         return
@@ -121,8 +128,10 @@ def audit(
     extreme = (1 / np.minimum(ranks + 1, size - ranks)).sum(axis=1)
     chance = (extreme / extreme.sum() + 1 / size) / 2
     xi = rejected[rng.choice(size, min(count, size), replace=False, p=chance)]
-    losses, (approx, bound) = losses_of(xi), surrogate.predict(xi)
-    if (lost := losses > cut).any():
+    losses = losses_of(xi)
+    approx, bound = surrogate.predict(xi)
+    lost = losses > cut
+    if lost.any():
         check_bound(losses[lost], approx[lost], bound[lost], " on a draw that it rejected")
     if _excess(losses, approx, bound).max() > 0:
         message = (
@@ -141,7 +150,9 @@ def accept_reject(
     an unbiased estimate of the true rate.
     """
     accepted: list[Array] = []
-    missing, drawn, last_success = size, 0, 0
+    missing = size
+    drawn = 0
+    last_success = 0
     while missing:
         xi = draw(min(BLOCK, ceil(1.1 * missing / rate) + drawn - last_success))
         passed = np.flatnonzero(rng.random(len(xi)) < chance(xi))[:missing]

@@ -19,6 +19,8 @@ CLARABEL_TOLERANCE = 1e-11  #: asked of Clarabel
 ACCEPTED_ERROR = 1e-6  #: of its answer, whatever status it gives: the next pass polishes it
 FAR_SLACKS = (1e2, 1e4, 1e8, np.inf)  #: distant constraints spoil the scale, so try without them
 NNLS_SWEEPS = 50  #: iterations for each constraint, far more than are needed
+PROJECTION_ERROR = 1e-5  #: relative; allowed to a user's projection, which may be iterative
+ACUTE_COSINE = 0.01  #: an angle with a larger cosine is acute beyond doubt
 
 Part = tuple[Any, Array, Array]  #: a matrix, and the least and greatest values of matrix @ z
 
@@ -169,7 +171,8 @@ def _range(name: str, low: Any, high: Any, count: int) -> tuple[Array, Array]:
         low, high = (np.broadcast_to(np.asarray(side, dtype=float), count) for side in (low, high))
     except (TypeError, ValueError):
         raise ValueError(f"{name} must have {count} numbers on each side, or one for all") from None
-    if not (fine := (low <= high) & (low < np.inf) & (high > -np.inf)).all():
+    fine = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if not fine.all():
         i = fine.argmin()
         raise ValueError(
             f"{name}: entry {i} is infeasible, with low {low[i]:g} and high {high[i]:g}"
@@ -194,7 +197,8 @@ def _linear(name: str, constraint: Any, z0: Array) -> tuple[Any, Array, Array]:
     lengths = np.sqrt(matrix.multiply(matrix) @ np.ones(len(z0)))
     if ((lengths == 0) & ((low > 0) | (high < 0))).any():
         raise ValueError(f"{name} is infeasible: a row of zeros cannot reach its limits")
-    kept, scale = lengths > 0, 1 / lengths[lengths > 0]
+    kept = lengths > 0
+    scale = 1 / lengths[kept]
     return matrix[kept].multiply(scale[:, None]), low[kept] * scale, high[kept] * scale
 
 
@@ -205,9 +209,11 @@ def _read_off(name: str, constraint: dict[str, Any], z0: Array) -> LinearConstra
     def value(z: Array) -> Array:
         return np.ravel(constraint["fun"](z, *constraint.get("args", ())))
 
-    n, rng = len(z0), np.random.default_rng(0)
+    n = len(z0)
+    rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        offset, far = value(np.zeros(n)), 2.0**30  # far, so that the offset costs no digits
+        offset = value(np.zeros(n))
+        far = 2.0**30  # so that the offset costs no digits
         matrix = np.array([value(far * (np.arange(n) == i)) - offset for i in range(n)]).T / far
         for z in np.vstack([rng.standard_normal((4, n)) * s for s in (1, 1e3 * (1 + abs(z0)))]):
             allowed = 1e-9 * (np.abs(matrix) @ np.abs(z) + np.abs(offset))
@@ -228,17 +234,23 @@ def check_projection(
     project: Callable[[Array], Array], inner: Callable[[Array, Array], Array], z0: Array
 ) -> None:
     """Seen from the nearest point of a convex set, the whole set lies away from the start."""
-    home, rng = project(z0), np.random.default_rng(0)
+    home = project(z0)
+    rng = np.random.default_rng(0)
     size = np.abs(home).max() or 1.0
     starts = home + size * np.geomspace(0.03, 3, 24)[:, None] * rng.standard_normal((24, len(z0)))
     ends = np.array([project(start) for start in starts])
     for start, end in zip(starts, ends, strict=True):
-        away, others = start - end, np.vstack([ends, home]) - end
-        slop = 1e-5 * np.sqrt(inner(start, start) + inner(home, home))  # for iterative solvers
-        reach, lengths = np.sqrt(inner(away, away)), np.sqrt(inner(others, others))
-        if np.sqrt(inner(again := project(end) - end, again)) > 10 * slop:
+        away = start - end
+        others = np.vstack([ends, home]) - end
+        again = project(end) - end
+        allowance = PROJECTION_ERROR * np.sqrt(inner(start, start) + inner(home, home))
+        reach = np.sqrt(inner(away, away))
+        lengths = np.sqrt(inner(others, others))
+        if np.sqrt(inner(again, again)) > 10 * allowance:
             fault = "it moves a point that it has itself returned"
-        elif (inner(others, away) > 0.01 * reach * lengths + slop * (reach + lengths)).any():
+        elif (
+            inner(others, away) > ACUTE_COSINE * reach * lengths + allowance * (reach + lengths)
+        ).any():
             fault = (
                 "it does not return the nearest allowed point, as clipping and rescaling does not"
             )

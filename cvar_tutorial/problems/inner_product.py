@@ -12,6 +12,7 @@ from .. import checks
 from ..checks import Array
 
 DENSE = 300  #: up to this size, dense matrices are the quicker ones
+ASYMMETRY = 1e-10  #: relative; more than this is not the round-off of assembling a matrix
 
 
 class Metric:
@@ -20,7 +21,8 @@ class Metric:
     def __init__(self, matrix: Any) -> None:
         if sparse.issparse(matrix) and matrix.shape[0] > DENSE:
             self.matrix = sparse.csc_array(matrix)
-            pivots, order = self._factor.U.diagonal(), self._factor.perm_c
+            pivots = self._factor.U.diagonal()
+            order = self._factor.perm_c
             if pivots.min() <= 0 or (order != self._factor.perm_r).any():
                 raise np.linalg.LinAlgError
             self.root = sparse.csc_array(self._factor.U.multiply(pivots[:, None] ** -0.5))[:, order]
@@ -38,7 +40,7 @@ class Metric:
             matrix = checks.finite("inner", matrix)
         if matrix.shape != (n, n):
             raise ValueError(f"inner must have shape {(n, n)} for {n} controls, got {matrix.shape}")
-        if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
+        if abs(matrix - matrix.T).max() > ASYMMETRY * abs(matrix).max():
             raise ValueError("inner must be symmetric, as a mass matrix is")
         try:
             return cls(matrix.astype(float))

@@ -12,6 +12,9 @@ from ..checks import Array, Mask
 
 Shapes = dict[str, tuple[int, ...]]  #: of each result, for one sample
 
+SUSPICIOUS_BATCH = 10  #: if so many samples all fail, the cause is not in the samples
+PIECES_PER_WORKER = 4  #: so that one slow piece does not leave the other workers idle
+
 
 @dataclass(frozen=True)
 class Simulator:
@@ -51,14 +54,17 @@ class Simulator:
         if self.jobs == 1 or len(xi) < 2:
             results = batch(xi)
         else:
-            pieces = np.array_split(xi, min(len(xi), 4 * joblib.effective_n_jobs(self.jobs)))
+            pieces = np.array_split(
+                xi, min(len(xi), PIECES_PER_WORKER * joblib.effective_n_jobs(self.jobs))
+            )
             done = joblib.Parallel(self.jobs)(joblib.delayed(batch)(piece) for piece in pieces)
             results = [np.concatenate(parts) for parts in zip(*done, strict=True)]
 
         finite = [np.isfinite(r).all(axis=tuple(range(1, r.ndim))) for r in results]
-        if (good := np.all(finite, axis=0)).all():
+        good = np.all(finite, axis=0)
+        if good.all():
             return results
-        if skip and (good.any() or len(xi) < 10):
+        if skip and (good.any() or len(xi) < SUSPICIOUS_BATCH):
             return [np.where(good, result.T, np.nan).T for result in results]
         j = int(good.argmin())
         cause = "NaN" if any(np.isnan(result[j]).any() for result in results) else "infinity"
@@ -109,9 +115,11 @@ def _unpack(name: str, returned: Any, shapes: Shapes, lead: tuple[int, ...]) -> 
         if not lead and array.size == 1 and (np.prod(shape) == 1 or np.isnan(array).all()):
             array = np.full(shape, array.item())
         if array.shape != lead + shape:
-            advice = ". If it takes one sample at a time, set vectorized=False" * bool(lead)
+            advice = ""
             if shape and array.shape[:-1] == lead:
                 advice = f". It needs an entry for each control, and z0 has {shape[0]}"
+            elif lead:
+                advice = ". If it takes one sample at a time, set vectorized=False"
             raise BadResult(f"{label} must have shape {lead + shape}, got {array.shape}{advice}")
         results.append(array)
     return results

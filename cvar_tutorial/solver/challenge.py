@@ -101,7 +101,9 @@ class _Challenge:
         stage, planes = self.stage, self.planes
         needed = TABLE_TRIALS if stage.sample.exact else SAMPLE_TRIALS
         stiffnesses: list[float] = []
-        for trial in islice(planes.trials(stage.objective, tolerance), TRIALS_PER_ROUND):
+        can_prove = len(planes.best.z) <= DENSE_CONTROLS
+        count = TRIALS_PER_ROUND if can_prove else TABLE_TRIALS
+        for trial in islice(planes.trials(stage.objective, tolerance), count):
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
             if trial is planes.best:
@@ -111,8 +113,8 @@ class _Challenge:
                 least = self._confirmed(descent, stiffnesses, tolerance)
                 if len(stiffnesses) >= needed and least > -np.inf:
                     return least
-        if descent and planes.exhausted and len(planes.best.z) > DENSE_CONTROLS:
-            return self._confirmed(descent, stiffnesses, tolerance)  # no proof is possible here
+        if descent and planes.exhausted and not can_prove:
+            return self._confirmed(descent, stiffnesses, tolerance)
         return -np.inf
 
     def _confirmed(self, descent: Descent, stiffnesses: list[float], tolerance: float) -> float:

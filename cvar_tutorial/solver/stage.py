@@ -11,6 +11,7 @@ from .constants import (
     CURVATURE_ROWS,
     CURVATURE_SHARE,
     DENSE_CONTROLS,
+    FLAT_SMOOTHING,
     HARMLESS_SHARE,
     LEAST_TERMS,
     MODEL_MARGIN,
@@ -222,7 +223,7 @@ class Stage:
         # Smoothing begins as wide as the losses are spread, or if they are equal, narrow.
         spread = float(np.ptp(start.losses.values[rows]))
         if spread <= RANK_TOLERANCE * abs(start.value):
-            spread = abs(start.value) / OVERFITTED_FALL or 1.0
+            spread = FLAT_SMOOTHING * abs(start.value) or 1.0
         self._use_rows(rows, search.measure.eps or spread)
         self._narrow_eps()
         fall = OVERFITTED_FALL if search.distrust() else UNBOUNDED_FALL

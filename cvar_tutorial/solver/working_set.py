@@ -20,14 +20,13 @@ from .constants import (
     REFINEMENTS,
     ROUNDOFF,
     SURROGATE_AUDIT,
+    SURROGATE_WIDTH,
     TRAINING_ROWS,
     UNSCREENED_MARGIN,
 )
 from .measure import RiskMeasure
 from .oracle import Oracle
 from .samples import Sample
-
-SURROGATE_WIDTH = 64  #: numbers that a surrogate is assumed to hold for each row of a batch
 
 
 @dataclass(frozen=True)

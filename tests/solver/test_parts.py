@@ -23,7 +23,9 @@ def test_the_interior_point_method_against_cvxpy(seed):
     values = rows @ x + offsets
     planes = program.linear @ x + sum(cp.max(values[i : i + 3]) for i in range(0, 30, 3))
     limits = [values[30:] <= 0]
-    cp.Problem(cp.Minimize(planes + program.weight * cp.sum_squares(x) / 2), limits).solve("CLARABEL")
+    cp.Problem(cp.Minimize(planes + program.weight * cp.sum_squares(x) / 2), limits).solve(
+        "CLARABEL"
+    )
     solution = solve_program(program, 1.0, 1e-3)
     assert solution.x == pytest.approx(x.value, abs=1e-4)
     lowest = cp.Problem(cp.Minimize(planes), [*limits, cp.norm(x) <= 2]).solve("CLARABEL")
@@ -39,7 +41,9 @@ def test_bfgs_recovers_a_hessian_from_conjugate_steps():
         curvature.learn(step, np.zeros(6), matrix @ step)
     gradient = rng.standard_normal(6)
     hessian = curvature.hessian(gradient, 1.0)
-    assert hessian.unwhiten(hessian.whiten(gradient)) == pytest.approx(np.linalg.solve(matrix, gradient))
+    assert hessian.unwhiten(hessian.whiten(gradient)) == pytest.approx(
+        np.linalg.solve(matrix, gradient)
+    )
     assert hessian.rise(gradient) == pytest.approx(gradient @ matrix @ gradient / 2)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...problems.budget import Stop
-from ..constants import FIRST_GAIN, NORM_TEST_THETA
+from ..constants import FIRST_GAIN, LONGEST_FACTOR, NORM_TEST_THETA
 from .curvature import Curvature, Hessian
 from .feasible_set import FeasibleSet
 from .function import Function, Point
@@ -50,25 +50,36 @@ def bfgs(
     goal: Goal,
     most_steps: int,
 ) -> Descent:
-    """Step until the gain that the model promises is too small. The first step is always tried."""
+    """Step until the gain that the model predicts is too small. The first step is always tried.
 
-    def model_at(here: Iterate, cautious: bool = False) -> QuadraticModel:
+    The steps so far may all have missed a flat direction. So before it stops, it asks once whether
+    the measured curvature predicts a larger gain.
+    """
+
+    def model_at(here: Iterate, cautious: bool = False, measured: bool = False) -> QuadraticModel:
         first_gain = FIRST_GAIN * max(abs(here.point.value), here.point.spread)
-        hessian = curvature.hessian(here.derivatives.gradient, first_gain)
+        hessian = curvature.hessian(here.derivatives.gradient, first_gain, measured)
         if cautious:
             hessian = hessian.cautious()
         return QuadraticModel(feasible, hessian, here.point.z, curvature.scales, goal.negligible)
 
     here = Iterate(start, function.derivatives(start))
     curvature.propose_preconditioners(start, here.derivatives)
+    may_ask_again = len(curvature.measured) > 1
     outcome = "unfinished"
     for count in range(most_steps):
         model = model_at(here)
         step = model.step(here.derivatives.gradient)
-        is_small = step.gain <= _too_small(goal, model.hessian, here)
+        too_small = _too_small(goal, model.hessian, here)
+        is_small = step.gain <= too_small
         if is_small and count > 0 and len(curvature.steps):
-            outcome = "settled"
-            break
+            if may_ask_again:
+                model = model_at(here, cautious=True, measured=True)
+                step = model.step(here.derivatives.gradient)
+            may_ask_again = False
+            if step.gain <= LONGEST_FACTOR * too_small:
+                outcome = "settled"
+                break
         try:
             there = line_search(function, model, here, step.target, goal.lowest)
         except Stop:

@@ -8,11 +8,11 @@ from ...checks import Array
 from ...problems.inner_product import Metric
 from ..constants import (
     DENSE_CONTROLS,
-    FLATTEST_SHARE,
     MOST_PAIRS,
     PAIRS_PER_CONTROL,
     RANK_TOLERANCE,
     RECENT_PAIRS,
+    ROUNDOFF,
 )
 from .function import Derivatives, Point
 from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening, column_scales
@@ -101,20 +101,23 @@ class Curvature:
             if len(self.measured):
                 self.candidates.append(Whitening(np.vstack([examples, self.measured])))
 
-    def hessian(self, gradient: Array, first_gain: float) -> Hessian:
-        """With no steps to learn from, B is scaled so that a step promises `first_gain`."""
+    def hessian(self, gradient: Array, first_gain: float, measured: bool = False) -> Hessian:
+        """On the preconditioner that fits the steps best, or on that with the measured curvature.
+
+        With no steps to learn from, B is scaled so that a step is predicted to gain `first_gain`.
+        """
         if not len(self.steps):
             first = self.candidates[0]
             rest = float(np.sum(first.gradients(gradient) ** 2)) / (2 * first_gain) or 1.0
             return Hessian(first, np.empty((len(gradient), 0)), np.empty(0), rest, rest)
 
-        best = min(self.candidates, key=self._misfit)
+        best = self.candidates[-1] if measured else min(self.candidates, key=self._misfit)
         steps, changes = best.steps(self.steps), best.gradients(self.changes)
         rest = float(np.linalg.norm(changes[-1]) / np.linalg.norm(steps[-1]))
         flattest = float(1 / np.sum(steps[-RECENT_PAIRS:] ** 2, axis=1).max())
         span = np.linalg.qr(np.vstack([steps, changes]).T)[0]
         values, vectors = np.linalg.eigh(_bfgs_matrix(steps @ span, changes @ span, rest))
-        values = np.maximum(values, FLATTEST_SHARE * max(values[-1], rest))
+        values = np.maximum(values, ROUNDOFF * max(values[-1], rest))
         return Hessian(best, span @ vectors, values, rest, flattest)
 
     def _misfit(self, preconditioner: Preconditioner) -> float:

@@ -6,11 +6,13 @@ how much a step changes the terms of the function, which no linear change of var
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ...checks import Array
 from ..constants import (
+    BACKTRACKS,
     DENSE_CONTROLS,
     GOOD_RATIO,
     LONGEST_FACTOR,
@@ -25,7 +27,7 @@ from ..constants import (
 from .bundle import Bundle
 from .curvature import Curvature
 from .feasible_set import FeasibleSet, Step
-from .function import TOO_FAR, Function, Point
+from .function import TOO_FAR, Function, Planes, Point
 from .interior_point import Program, Solution, solve_program
 from .preconditioner import column_scales, principal_axes
 
@@ -66,23 +68,30 @@ class CuttingPlanes:
             self.exhausted = step is None
             if step is None:
                 return
-            try:
-                trial = function.at(step.target)
-                self._learn(function, trial, step.gain, tolerance)
-            except TOO_FAR:
-                length = np.linalg.norm(self.bundle.typical_gradients() @ (step.target - self.best.z))
-                self.reach = min(self.reach, float(length) or np.inf) / LONGEST_FACTOR
-                trial = None
             self.trial_count += 1
+            try:
+                trial = self._usable_point(function, step)
+                self._learn(function.planes(trial), trial, step.gain, tolerance)
+            except TOO_FAR:
+                self.reach /= LONGEST_FACTOR
+                trial = None
             yield trial
 
-    def _learn(self, function: Function, trial: Point, promised: float, tolerance: float) -> None:
+    def _usable_point(self, function: Function, step: Step) -> Point:
+        """The step's end, or a point on the way if the function is huge there or fails."""
+        start, target = self.best, step.target
+        highest = start.value + USELESS_RISE * max(step.gain, start.spread)
+        for _ in range(BACKTRACKS):
+            with suppress(*TOO_FAR):
+                trial = function.at(target)
+                if trial.value <= highest:
+                    return trial
+            target = start.z + (target - start.z) / LONGEST_FACTOR
+        return function.at(target)
+
+    def _learn(self, planes: Planes, trial: Point, predicted: float, tolerance: float) -> None:
         gained = self.best.value - trial.value
-        if -gained > USELESS_RISE * max(promised, self.best.spread):
-            self.reach /= LONGEST_FACTOR
-            return
-        planes = function.planes(trial)
-        if gained >= SERIOUS_RATIO * promised:
+        if gained >= SERIOUS_RATIO * predicted:
             self.bundle.move_to(trial, planes)
             if trial.value < self.lower_bound:
                 self.lower_bound = -np.inf
@@ -90,9 +99,9 @@ class CuttingPlanes:
             self.bundle.add(trial, planes)
         if self.bundle.excess() > tolerance:
             self.contradictions += 1
-        if gained >= GOOD_RATIO * promised:
+        if gained >= GOOD_RATIO * predicted:
             self.reach *= REACH_FACTOR
-        elif gained < -promised:
+        elif gained < -predicted:
             self.reach /= np.sqrt(REACH_FACTOR)
 
     def _next_step(self, tolerance: float) -> Step | None:

@@ -10,6 +10,8 @@ from ...checks import Array
 from ...problems.base import Problem
 from ...problems.constraints import half_space
 from ..constants import (
+    DENSE_CONTROLS,
+    FACE_STEP,
     HALF_SPACES_PER_CONTROL,
     MOST_HALF_SPACES,
     PROJECTION_LENGTHS,
@@ -110,7 +112,7 @@ class FeasibleSet:
         The half-spaces contain the set, so the gain can only be overstated: it is safe to stop on.
         """
         best, best_gain = z, 0.0
-        for _ in range(PROJECTION_ROUNDS):
+        for count in range(PROJECTION_ROUNDS):
             step = solve()
             if self.problem.polyhedron or (self.problem.project(step.target) == step.target).all():
                 return step
@@ -121,6 +123,8 @@ class FeasibleSet:
                     best, best_gain = nearest, gain
             if best_gain >= PROJECTION_SHARE * step.gain:
                 break
+            if count == 1 and len(z) <= DENSE_CONTROLS:
+                self._reveal_around(z)
         return Step(best, step.gain)
 
     def reveal(self, z: Array) -> Array:
@@ -129,6 +133,12 @@ class FeasibleSet:
         if np.abs(z - nearest).max() > SMALLEST_MOVE * np.abs(z).max():
             self.add_half_space(half_space(z, nearest, self.problem.metric))
         return nearest
+
+    def _reveal_around(self, z: Array) -> None:
+        """A long step reveals only a mixture of faces. Short ones along the axes separate them."""
+        steps = FACE_STEP * (np.abs(z).max() or 1.0) * np.eye(len(z))
+        for step in np.vstack([steps, -steps]):
+            self.reveal(z + step)
 
     def add_half_space(self, row: Array) -> None:
         row = row / np.linalg.norm(row[:-1])
