@@ -24,7 +24,7 @@ class Logbook:
         self._bar: tqdm | None = None
 
     def continue_from(self, history: Any) -> None:
-        """Keep an earlier run's rows. The costs go on from there, and the budget is added to them."""
+        """Keep an earlier run's rows. Its costs go on, and the budget is added to them."""
         columns = vars(history)
         self.rows = [{name: columns[name][i] for name in columns} for i in range(len(history))]
         self.budget.evaluations = int(history.evaluations[-1])

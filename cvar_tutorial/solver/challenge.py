@@ -101,8 +101,7 @@ class _Challenge:
         stage, planes = self.stage, self.planes
         needed = TABLE_TRIALS if stage.sample.exact else SAMPLE_TRIALS
         stiffnesses: list[float] = []
-        can_prove = len(planes.best.z) <= DENSE_CONTROLS
-        count = TRIALS_PER_ROUND if can_prove else TABLE_TRIALS
+        count = TRIALS_PER_ROUND if len(planes.best.z) <= DENSE_CONTROLS else TABLE_TRIALS
         for trial in islice(planes.trials(stage.objective, tolerance), count):
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
@@ -113,7 +112,7 @@ class _Challenge:
                 least = self._confirmed(descent, stiffnesses, tolerance)
                 if len(stiffnesses) >= needed and least > -np.inf:
                     return least
-        if descent and planes.exhausted and not can_prove:
+        if descent and planes.exhausted:  # there is nothing more to try
             return self._confirmed(descent, stiffnesses, tolerance)
         return -np.inf
 

@@ -72,7 +72,7 @@ RESUME_AUDIT = 64  #: So many tail rows, and other rows, show whether stored los
 
 NORM_TEST_THETA = 0.15  #: A step this small beside its sampling error is not worth taking.
 NEGLIGIBLE_SHARE = 0.01  #: A gain below this share of the tolerance is not worth a step.
-SMOOTHING_SHARE = 0.25  #: Smoothing may cost this share of the noise or of the tolerance.
+SMOOTHING_SHARE = 0.1  #: Smoothing may cost this share of the noise or of the tolerance.
 SMOOTHING_FACTOR = 16  #: If the smoothing shrinks faster, the learned curvature becomes useless.
 SMOOTHING_HALVINGS = 40  #: After so many halvings, eps is near the round-off of the losses.
 FLAT_SMOOTHING = 0.01  #: If all tail losses are equal, eps begins at this share of their size.
@@ -85,7 +85,7 @@ OVERFITTED_FALL = 100  #: A small sample is often unbounded by chance, so its st
 
 # ---- The challenge
 
-CHALLENGE_SHARE = 0.25  #: The challenge gets at least this share of the tolerance or the noise.
+CHALLENGE_SHARE = 0.1  #: The challenge gets at least this share of the tolerance or the noise.
 SAMPLE_TRIALS = 2  #: On a sample few trials must agree with B, since each stage also tests it.
 TABLE_TRIALS = 8  #: On a table more trials must agree with B, since nothing else tests it.
 MOST_STIFFNESS = 30  #: If B overstates the curvature by a larger factor, it is not believed.

@@ -147,7 +147,7 @@ class Objective:
             return np.vstack([gradients for _, gradients in batches]).mean(axis=0)
 
     def _gradients(self, point: Point, wanted: Mask) -> Iterable[tuple[slice, Array]]:
-        """In batches. Those of the latest point are kept if they fit in one, to be paid for once."""
+        """In batches. Those of the latest point are kept, if they fit in one batch."""
         z, solved = point.z, point.data.solved
         if len(self.rows) * len(z) > BATCH_NUMBERS:
             return self.oracle.gradients(z, self.rows, wanted, solved)

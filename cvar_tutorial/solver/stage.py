@@ -74,7 +74,7 @@ class Stage:
             descent = self.descend()
             if self.outcome != "unbounded" and not (rounds_left and self.outcome == "unfinished"):
                 self.noise = descent.noise()
-            scale = max(self.noise, SMOOTHING_SHARE * search.allowed_gap())
+            scale = max(self.noise, search.allowed_gap() / MODEL_MARGIN)
             if rounds_left and self.outcome == "settled" and self.smoothing > 2 * scale:
                 self.smooth_less()
                 continue

@@ -70,7 +70,7 @@ def save(search: Search) -> State:
 
 
 def restore(search: Search, state: State) -> Sample:
-    """The sample to go on with. The problem may have changed, so nothing stored is taken on trust."""
+    """The sample to go on with. The problem may have changed, so stored losses are tested."""
     if state.steps is not None and state.changes is not None and state.squares is not None:
         search.curvature.steps = state.steps
         search.curvature.changes = state.changes

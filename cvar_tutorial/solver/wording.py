@@ -19,7 +19,7 @@ ENDINGS = {
 }
 
 NOTES = {
-    Note.CONTRADICTION: "The loss does not change as its gradient says it will. Try check_gradient, "
+    Note.CONTRADICTION: "The loss does not follow its gradient. Try check_gradient, "
     "and make sure that the same z and xi always give the same loss.",
     Note.KINKS: "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
     "take that out and pass l1=(w, centre). Round off other kinks, or use cvxpy.",

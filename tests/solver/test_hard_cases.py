@@ -69,7 +69,7 @@ def test_an_inner_product_does_not_decide_the_answer(degree, seed):
 
 @pytest.mark.parametrize("table", [False, True])
 def test_a_flat_direction_that_no_sample_reveals(table):
-    """The noise adds to the loss, so all gradients are equal, and the Hessian's condition is 1e8."""
+    """The noise adds to the loss, so all gradients are equal, and the condition number is 1e8."""
     rng = np.random.default_rng(0)
     left, right = np.linalg.qr(rng.standard_normal((2, 40, 40)))[0]
     change, target = left * np.logspace(-2, 2, 40) @ right, rng.standard_normal(40) / 4

@@ -124,8 +124,10 @@ class CuttingPlanes:
             if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
                 self.lower_bound = self.best.value - most_gain
             return None
+        reach = self.reach
         while step.gain <= tolerance / 2:
             if self.reach >= furthest:
+                self.reach = reach
                 return None
             self.reach *= LONGEST_FACTOR
             step = self._step(basis, tolerance)
