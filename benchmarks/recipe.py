@@ -1,4 +1,4 @@
-"""The recipe of chapter 04, as written, on the resistor network and on three unseen models.
+"""The recipe of chapter 04, as written, on the resistor network and on four other models.
 
 python benchmarks/recipe.py [SEEDS]
 """
@@ -13,7 +13,7 @@ from cvar_tutorial.course.examples.network import network, network_validation
 from cvar_tutorial.course.examples.validation import ValidationSample
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from dense_models import beam, building, ring
+from dense_models import beam, building, pipes, ring
 
 BUDGET = 300_000
 TOLERANCE = 0.01  # the recipe's default
@@ -24,7 +24,7 @@ CASES = [(1, 0.95), (2, 0.95), (2, 0.99)]  # the algorithm and beta
 def main(seeds: int) -> None:
     print("| model | algorithm | β | converged | within 1% | excess: median | worst | solves |")
     print("|---|---|---|---|---|---|---|---|")
-    for make in (beam, building, ring, network):
+    for make in (beam, building, ring, pipes, network):
         model = make()
         for number, beta in CASES:
             if make is network:

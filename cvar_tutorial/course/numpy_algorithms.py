@@ -22,6 +22,7 @@ MAX_BASIS = 40  #: with more functions, a reduced solve saves too little
 MIN_TAIL = 50  #: fewer tail samples often miss the rare large gradients, and understate the gap
 DIVERGENCE = 1e6  #: a gap of this many times the accuracy is far beyond the CVaR at the start
 STALL = 20  #: in 20 / step steps, a stable run shrinks its first error by the factor exp(-20)
+REVERSALS = 8  #: noise alone seldom reverses this many steps in a row
 MANY_UNDECIDED = 0.08  #: above this share of the accepted draws, too many solves may be wasted
 FEW_UNDECIDED = 0.016  #: below this share, the basis is larger than it needs to be
 
@@ -94,14 +95,22 @@ def estimated_gap(directions: Array, H: Array) -> float:
     return (signal + variance / len(directions)) / 2
 
 
-def should_stop(directions: Array, H: Array, accuracy: float, step: float, steps: int) -> bool:
+def has_stalled(history: History, H: Array, step: float) -> bool:
+    """Whether the run jumps from side to side, or has taken too many steps."""
+    moves = np.diff([z for _, z in history[-REVERSALS - 2 :]], axis=0)
+    reversals = np.sum(moves[1:] @ H * moves[:-1], axis=1) < 0
+    return bool(reversals.sum() == REVERSALS or len(history) >= STALL / step)
+
+
+def should_stop(
+    directions: Array, H: Array, accuracy: float, step: float, history: History
+) -> bool:
     """Whether the run has converged, or shows that its step is too long."""
     gap = estimated_gap(directions, H)
     tail_samples = np.count_nonzero(directions.any(axis=1))
     converged = gap < accuracy and tail_samples >= MIN_TAIL
     diverged = gap > DIVERGENCE * accuracy
-    stalled = steps >= STALL / step
-    return bool(converged or diverged or stalled)
+    return bool(converged or diverged or has_stalled(history, H, step))
 
 
 def algorithm_1(
@@ -129,7 +138,7 @@ def algorithm_1(
         z = z - step * directions.mean(axis=0)
         solves += cost
         history.append((solves, z))
-        if accuracy and should_stop(directions, H, accuracy, step, len(history)):
+        if accuracy and should_stop(directions, H, accuracy, step, history):
             break
         size = next_size(directions, H, THETA)
     return history
@@ -233,7 +242,7 @@ def algorithm_2(
         history.append((solves, z))
         if solves >= budget:
             return history
-        if accuracy and should_stop(directions, H, accuracy, step, len(history)):
+        if accuracy and should_stop(directions, H, accuracy, step, history):
             return history
         size = next_size(directions, H, THETA)
 

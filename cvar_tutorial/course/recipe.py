@@ -9,7 +9,7 @@ from .. import checks
 from ..checks import Array
 from ..risk import cvar, value_at_risk
 from .examples.dense_model import Model
-from .numpy_algorithms import STALL, History, solve
+from .numpy_algorithms import History, has_stalled, solve
 
 MIN_PILOT = 200  #: enough draws for the medians, and for a rough CVaR
 PILOT_TAIL = 10  #: the least number of pilot draws in the tail
@@ -109,7 +109,7 @@ def minimise(
 
         if cost >= remaining:
             return Outcome(new_z if new_risk < risk else z, False, solves, step)
-        if len(history) >= STALL / step or new_risk > 2 * risk:
+        if has_stalled(history, H, step) or new_risk > 2 * risk:
             step /= 3
             continue
         z, losses = new_z, new_losses

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dense_models import beam, building, ring
+from dense_models import beam, building, pipes, ring
 from exercise_helpers import verdict_after_change
 
 import cvar_tutorial as ct
@@ -64,6 +64,17 @@ def test_the_recipe_on_models_that_it_was_not_made_for(make, algorithm):
     for seed in range(2):
         outcome = recipe.minimise(algorithm, make(), 0.9, 100_000, np.random.default_rng(seed))
         assert outcome.converged and validation.excess(outcome.z) < WORST_EXCESS
+
+
+def test_a_run_that_jumps_from_side_to_side_is_stopped_before_it_uses_the_budget():
+    outcome = recipe.minimise(algorithm_2, pipes(), 0.9, 100_000, np.random.default_rng(0))
+    assert outcome.converged and outcome.step < recipe.FIRST_STEP
+    assert ValidationSample(pipes(), 0.9, 10_000).excess(outcome.z) < WORST_EXCESS
+
+    there_and_back = [(0, np.array([(-1.0) ** k, 0.1 * k])) for k in range(10)]
+    assert numpy_algorithms.has_stalled(there_and_back, np.eye(2), 1 / 3)
+    assert not numpy_algorithms.has_stalled(there_and_back[1:], np.eye(2), 1 / 3)
+    assert not numpy_algorithms.has_stalled(there_and_back, np.diag([1e-4, 1]), 1 / 3)
 
 
 def test_the_recipe_does_not_depend_on_the_units_of_the_controls_or_the_loss():

@@ -44,7 +44,8 @@ WRONG = [
     ("14.13", "next_size(directions, H,", "next_size(gradient_samples, model.E,", "norm of H"),
     ("14.13", " + variance / size", "", "too early"),
     ("14.13", " and tail_samples >= 50", "", "too early"),
-    ("14.13", " or steps >= 20 / step", "", "stopping test holds"),
+    ("14.13", " or len(history) >= 20 / step", "", "stopping test holds"),
+    ("14.13", "reversals.sum() == 8 or ", "", "stopping test holds"),
     ("14.13", " or gap > 1e6 * accuracy", "", "stopping test holds"),
 ]
 RIGHT = [

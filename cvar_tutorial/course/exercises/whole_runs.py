@@ -176,7 +176,8 @@ def follows_the_boxed_algorithm(algorithm: Answer) -> None:
         (1 / 3, H, 1.0),  # the gap is small at once, so the number of tail samples decides
         (1 / 3, H, 1e-4),  # the noise decides
         (1 / 3, H / 100, 1e-3),  # it diverges
-        (4.0, 100 * H, 1e-6),  # it stalls
+        (4.0, 100 * H, 1e-6),  # it takes too many steps
+        (1 / 3, H / 5, 1e-2),  # it jumps from side to side
     ]
     for step, metric, accuracy in runs:
         draws: list[Array] = []
@@ -195,7 +196,7 @@ def follows_the_boxed_algorithm(algorithm: Answer) -> None:
                 f"Step {steps} is wrong. Begin at `start`, pass `eps` to `estimate`, and move "
                 "along the mean of the directions H⁻¹ E v.",
             )
-            if ours.should_stop(directions, metric, accuracy, step, steps):
+            if ours.should_stop(directions, metric, accuracy, step, history[:steps]):
                 require(steps == len(history), f"The stopping test holds at step {steps}: stop.")
             else:
                 require(
