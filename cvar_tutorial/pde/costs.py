@@ -12,6 +12,7 @@ MAX_SIZE = 40  #: of a basis during a run; with more functions a reduced solve s
 FIELD_BASIS = 30  #: the functions that a random field or a random load typically needs
 LEAST_SPARSE = 500  #: SuperLU takes at least this for each unknown, so it is not tried below it
 DRAWS_PER_BUILD = 4096  #: draws that one reduced-order model typically screens
+BUILD_MARGIN = 2  #: on precomputing, whose cost grows with the square of a guessed basis size
 SAVED_SHARE = 0.6  #: of the full solves, what screening saves; the rest are solved anyway
 
 
@@ -67,7 +68,7 @@ class Sizes:
         size = self.basis(full_size)
         snapshots = size * (self.full_solve + 500_000)
         if full_size:
-            return snapshots + 2 * self.entries * size**2 + 200 * self.reduced_solve(full_size)
+            return snapshots + self.entries * size**2 + 200 * self.reduced_solve(full_size)
         one_residual = self.nodes * (self.terms * size) ** 2 / 4
         return snapshots + (2 * one_residual if self.dual_corrected else one_residual)
 
@@ -81,6 +82,7 @@ class Sizes:
         return self.total(full_size=True) < self.total(full_size=False)
 
     def screening_pays(self, draws: float, full_size: bool) -> bool:
-        """Whether two reduced-order models and their predictions cost less than they save."""
+        """Whether a reduced-order model and its predictions cost less than they save."""
         saving = SAVED_SHARE * self.full_solve - self.reduced_solve(full_size)
-        return bool(saving > 0 and 2 * self.build(full_size) < draws * saving)
+        build = self.build(full_size) * (1 if full_size else BUILD_MARGIN)
+        return bool(saving > 0 and build < draws * saving)
