@@ -167,9 +167,10 @@ def _run(
     def finish(status: str, message: str) -> Run:
         history = logbook.history(History)
         history = replace(history, z=history.z.reshape(-1, len(z0)))
-        last = logbook.rows[-1] if logbook.rows else {"z": z0, "threshold": np.nan}
+        z = history.z[-1].copy() if len(history) else z0
+        threshold = float(history.threshold[-1]) if len(history) else np.nan
         message += left_out(problem.failures)
-        return Run(last["z"], last["threshold"], status, message, history, problem.failures)
+        return Run(z, threshold, status, message, history, problem.failures)
 
     try:
         run = logbook.run(work, finish, "run")

@@ -6,9 +6,10 @@ The method is retrospective approximation with a working set (chapter 12). Begin
     samples       Sobol points, random draws and tables, as weighted rows
     growth        how large each sample is
     oracle        the only caller of the user's loss and gradient
-    working_set   finds the rows that can matter at a control
+    screen        finds the rows that can matter at a control
+    working_set   holds those rows during a stage, and checks them on the whole sample
     search        what a run carries from stage to stage
-    stage         minimises the `objective` of one working set, and checks it on the whole sample
+    stage         minimises the `objective` of the working set
     inner/        the methods that it does so with
     challenge     tests a result by real steps before convergence is claimed
     edge          finds the edge of the controls at which the loss is finite

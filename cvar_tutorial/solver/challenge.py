@@ -18,7 +18,6 @@ from .constants import (
     MOST_CONTRADICTIONS,
     MOST_OPERATIONS,
     MOST_ROUNDS,
-    MOST_STIFFNESS,
     PATIENCE_ROUNDS,
     PROBE_LENGTHS,
     ROWS_PER_CONTROL,
@@ -32,7 +31,7 @@ from .inner.function import TOO_FAR, Point
 from .oracle import Undefined
 from .search import Note
 from .stage import Stage
-from .termination import sampling_gap
+from .termination import confirmed_least, sampling_gap
 
 
 def challenge(stage: Stage) -> None:
@@ -57,14 +56,14 @@ class _Challenge:
         stage.measure_curvature()
         while not self._is_stuck():
             self.rounds.append((search.best.value, len(stage.objective.rows)))
-            start = stage.start
+            working = stage.working
             self._round_of_planes()
             if stage.outcome != "unfinished":
                 return
             self._round_of_bfgs()
             if stage.outcome in ("budget", "unbounded"):
                 return
-            if stage.start is not start:  # rows that had failed have joined the sample
+            if stage.working is not working:  # rows that had failed have joined the sample
                 self.planes = CuttingPlanes(search.feasible, search.curvature)
         self._give_up()
 
@@ -79,10 +78,12 @@ class _Challenge:
         descent = stage.descent if stage.outcome == "settled" else None
         if descent is None:
             count = ROWS_PER_CONTROL * min(len(search.best.z), DENSE_CONTROLS)
-            stage.add_rows(search.screen.worst_rows(search.best.losses, count))
-        tolerance, start = self._tolerance(), stage.start
+            stage.working.add(search.screen.worst_rows(search.best.losses, count))
+            stage.point = stage.working.best_point()
+        tolerance = self._tolerance()
+        working = stage.working
         stage.outcome = "unfinished"
-        planes.start_at(stage.objective, stage.best_point())
+        planes.start_at(stage.objective, stage.working.best_point())
         least = -np.inf
         try:
             least = self._try_planes(descent, (1 - HARMLESS_SHARE) * tolerance)
@@ -93,7 +94,7 @@ class _Challenge:
         stage.bound_below(max(least, planes.lower_bound))
         if is_complete and planes.best.value < stage.lowest:
             stage.outcome = "unbounded"
-        elif stage.start is start and stage.unfinished <= self._tolerance():
+        elif stage.working is working and stage.unfinished <= self._tolerance():
             stage.outcome = "settled"
 
     def _try_planes(self, descent: Descent | None, tolerance: float) -> float:
@@ -106,7 +107,7 @@ class _Challenge:
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
             if trial is planes.best:
-                stage.keep_if_best(planes.best)
+                stage.working.keep_if_best(planes.best)
             if descent and trial:
                 stiffnesses.append(_stiffness(descent, trial))
                 least = self._confirmed(descent, stiffnesses, tolerance)
@@ -117,19 +118,15 @@ class _Challenge:
         return -np.inf
 
     def _confirmed(self, descent: Descent, stiffnesses: list[float], tolerance: float) -> float:
-        """The model's gain is multiplied by the most that it has overstated the curvature."""
-        stage, value = self.stage, descent.end.point.value
-        stiffness = max([1.0, *stiffnesses])
-        if stiffness > MOST_STIFFNESS:
-            return -np.inf
-        least = min(value - stage.smoothing - stiffness * stage.unfinished, self.planes.best.value)
-        return least if value - least <= tolerance else -np.inf
+        stage = self.stage
+        values = descent.end.point.value, self.planes.best.value
+        return confirmed_least(*values, stage.smoothing, stage.unfinished, stiffnesses, tolerance)
 
     def _round_of_bfgs(self) -> None:
         stage = self.stage
         if stage.objective.first_failure:
             stage.learn_from_stall()
-        stage.point = min(stage.best_point(), stage.point, key=lambda point: point.smoothed)
+        stage.point = min(stage.working.best_point(), stage.point, key=lambda point: point.smoothed)
         stage.smoothing = stage.objective.smoothing_cost(stage.point)
         stage.smooth_less()
         stage.descend()
@@ -143,7 +140,7 @@ class _Challenge:
         unfelt = search.curvature.squares == 0
         if not unfelt.any():
             return
-        start = stage.best_point()
+        start = stage.working.best_point()
         direction = np.random.default_rng(0).uniform(1 / 2, 1, len(unfelt))
         direction *= unfelt * np.where(start.z == 0, 1.0, np.abs(start.z))
         for length in PROBE_LENGTHS:

@@ -93,12 +93,15 @@ def solve(
     if callback is not None:
         checks.function("callback", callback)
 
-    oracle, z, state = Oracle(problem, logbook), problem.z0, None
+    oracle = Oracle(problem, logbook)
+    z = problem.z0
+    state = None
     if resume is not None:
         state = _state_of(resume, problem, measure)
         logbook.continue_from(resume.history)
         oracle.failures = resume.failures
-        z, seed = resume.z, state.seed
+        z = resume.z
+        seed = state.seed
     search = Search(oracle, measure, tolerance, seed, z)
     result = _Run(search, state, callback).to_the_end()
 
@@ -187,7 +190,9 @@ class _Run:
         search, best, rows = self.search, self.search.best, self.logbook.rows
         if not rows or rows[-1]["solves"] < self.logbook.budget.solves:
             self._record()
-        interval, gap, failures = self._interval(), search.verdict.gap, search.oracle.failures
+        interval = self._interval()
+        gap = search.verdict.gap
+        failures = search.oracle.failures
         state = self.state if self.state and best.sample is None else save(search)
         return Result(
             z=best.z.copy(),

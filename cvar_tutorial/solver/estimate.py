@@ -23,7 +23,7 @@ from .constants import (
 )
 from .measure import RiskMeasure
 from .samples import Sample
-from .working_set import Losses
+from .screen import Losses
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from .driver import checked_budget
 from .estimate import distrust, least_trusted_size
 from .measure import RiskMeasure
 from .oracle import Oracle
+from .screen import Losses
 from .search import Candidate, Search
 from .termination import Tolerance
 from .wording import cost_line, objective_line
-from .working_set import Losses
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,15 +27,15 @@ def first_sample(search: Search) -> Sample:
     return sample_of_size(search, min(int(2 ** min(wanted, affordable)), MOST_DRAWS))
 
 
-def next_sample(search: Search) -> Sample:
+def next_sample(search: Search, least_factor: float = 0) -> Sample:
     """Four times the last, or what the budget allows. Raises `Stop` if it allows nothing."""
     sample = search.oracle.sample
     if sample.exact:
         return sample
-    factor = growth_factor(search)
+    factor = max(growth_factor(search), least_factor)
     if search.can_afford_table():
         factor = GROWTH
-    if not factor:
+    elif not factor or factor * sample.size > MOST_DRAWS:
         raise Stop("memory" if min(SMALLER_GROWTH) * sample.size > MOST_DRAWS else "budget", "")
     search.aim /= factor
     search.earlier_drop = 0.0
@@ -52,7 +52,8 @@ def sample_of_size(search: Search, size: int) -> Sample:
 
 def growth_factor(search: Search) -> float:
     sample, screen, left = search.oracle.sample, search.screen, search.oracle.left
-    novelty, unsolved = sample.novelty, np.count_nonzero(~search.best.losses.solved)
+    novelty = sample.novelty
+    unsolved = np.count_nonzero(~search.best.losses.solved)
     working_share = 1.0 if search.measure.mean_weight else min(screen.wide_tail(), 1.0)
 
     def cost(factor: float) -> float:

@@ -17,7 +17,6 @@ class Draws:
 
 class Verdict:
     size: int
-    value: float
 
 
 class Stages:
@@ -37,7 +36,6 @@ def state_of_release_1_1(stored: tuple[dict[str, Any], Any]) -> dict[str, Any]:
         seed=old["draws"].seed,
         size=old["best"].size,
         whole_table=old["draws"].table is not None,
-        value=old["best"].value,
         drop=old["drop"],
         aim=old["aim"],
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy import sparse
@@ -83,9 +84,11 @@ class Objective:
         at_threshold = at_threshold / (at_threshold.sum() or 1.0)
         factors = np.vstack([self._replicates * shares, at_threshold])[:, active]
 
-        sums, squares, examples = np.zeros((len(factors), n)), np.zeros(n), []
+        sums = np.zeros((len(factors), n))
+        squares = np.zeros(n)
+        examples = []
         most_examples = LEAST_ROWS + (EXAMPLES_PER_CONTROL * n if n <= DENSE_CONTROLS else 0)
-        stride = -(-np.count_nonzero(active) // most_examples)
+        stride = ceil(np.count_nonzero(active) / most_examples)
         for part, gradients in self._gradients(point, active):
             sums += factors[:, part] @ gradients
             weighted = np.sqrt(shares[active][part, None]) * gradients

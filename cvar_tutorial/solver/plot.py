@@ -9,7 +9,8 @@ from .result import Result
 
 def progress(result: Result) -> Figure:
     """The objective with its 95% interval, and the estimated gap, after each stage of a run."""
-    history, colour = result.history, COLOURS["solve"]
+    history = result.history
+    colour = COLOURS["solve"]
     figure, (left, right) = panels(result.message.split(". ")[0].rstrip("."))
     solves = np.maximum(history.solves, 1)
     left.plot(solves, history.objective, "o-", color=colour)

@@ -13,8 +13,8 @@ from .inner.feasible_set import FeasibleSet
 from .measure import RiskMeasure
 from .oracle import Oracle, Undefined
 from .samples import Sample, Source
+from .screen import Losses, Screen
 from .termination import Tolerance, Verdict
-from .working_set import Losses, Screen
 
 
 class Note(Enum):

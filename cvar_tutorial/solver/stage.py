@@ -1,11 +1,7 @@
 """One stage: minimise on a working set, and add to it until it holds the whole sample's tail."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 import numpy as np
 
-from ..checks import Array
 from ..problems.budget import Stop
 from .constants import (
     CURVATURE_ROWS,
@@ -13,7 +9,6 @@ from .constants import (
     DENSE_CONTROLS,
     FLAT_SMOOTHING,
     HARMLESS_SHARE,
-    LEAST_TERMS,
     MODEL_MARGIN,
     NEGLIGIBLE_SHARE,
     OVERFITTED_FALL,
@@ -24,8 +19,6 @@ from .constants import (
     SMOOTHING_HALVINGS,
     SMOOTHING_SHARE,
     STEPS_PER_ROUND,
-    SUBSPACE_TERMS,
-    TERMS_PER_CONTROL,
     UNBOUNDED_FALL,
 )
 from .edge import supporting_half_space
@@ -34,12 +27,14 @@ from .inner.function import Point
 from .inner.preconditioner import measure_curvature
 from .objective import Objective
 from .oracle import Undefined
-from .search import Candidate, Note, Search
+from .search import Note, Search
 from .termination import Findings
-from .working_set import Losses
+from .working_set import WorkingSet
 
 
 class Stage:
+    """The steps on one sample, and what they show about the gap."""
+
     def __init__(self, search: Search) -> None:
         self.search = search
         self.sample = search.oracle.sample
@@ -50,7 +45,14 @@ class Stage:
         self.unfinished = np.inf
         self.missed = 0.0
         self.noise = 0.0
-        self._begin_at(search.best)
+        self.working: WorkingSet
+        self.point: Point  # where the next steps begin
+        self.lowest: float  # a value below this shows that the objective is unbounded
+        self._begin()
+
+    @property
+    def objective(self) -> Objective:
+        return self.working.objective
 
     def findings(self) -> Findings:
         search = self.search
@@ -60,7 +62,7 @@ class Stage:
             unfinished=self.unfinished,
             missed=self.missed,
             noise=self.noise,
-            drop=search.earlier_drop + self.start.value - search.best.value,
+            drop=search.earlier_drop + self.working.start.value - search.best.value,
             tolerance=search.allowed_gap(),
             exact=self.sample.exact,
             trusted=not search.distrust(),
@@ -85,6 +87,8 @@ class Stage:
                 break
         if self.outcome == "unbounded":
             search.curvature.forget()
+            if len(search.starts) > 1:  # in the first stage, z0 may just have given a poor scale
+                search.best = self.working.start
 
     def descend(self) -> Descent:
         """One round of BFGS steps from `point`."""
@@ -114,73 +118,26 @@ class Stage:
     def check(self, point: Point, harmless: float) -> bool:
         """Measure a point on the whole sample, and keep it if it is the best so far.
 
-        If the working set missed too much of the tail there, it grows, and this returns False.
+        If the working set missed too much of the tail there, this returns False, and the steps
+        go on from the best control with a larger working set.
         """
-        is_complete = self._check(point, harmless)
-        if not is_complete and self.outcome != "budget":
+        is_complete = self.working.check(point, harmless)
+        self.missed = self.working.missed
+        if is_complete:
+            return True
+        if self.outcome != "budget":
             self.outcome = "unfinished"
-        return is_complete
-
-    def keep_if_best(self, point: Point) -> None:
-        """If that is cheap, so that an interruption loses little. The working set stays."""
-        search = self.search
-        if point.value < search.best.value and len(self.sample) <= 2 * len(self.objective.rows):
-            with suppress(Undefined):
-                found = self._on_whole_sample(point, 0.0)
-                is_comparable = np.array_equal(found.losses.failed, search.best.losses.failed)
-                if is_comparable and found.value < search.best.value:
-                    search.best = found
+        if self.working.is_stale:
+            self._begin()
+        else:
+            self.point = self.working.best_point()
+        return False
 
     def bound_below(self, least: float) -> None:
         """A lower bound on the sample's objective replaces three terms of the gap."""
         self.smoothing = 0.0
         self.missed = 0.0
         self.unfinished = max(self.search.best.value - least, 0.0)
-
-    def add_rows(self, rows: Array) -> None:
-        """Go on from the best control, with a larger working set."""
-        self._use_rows(np.union1d(self.objective.rows, rows), self.objective.eps)
-
-    def _check(self, point: Point, harmless: float) -> bool:
-        search, best = self.search, self.search.best
-        try:
-            found = best if point.z is best.z else self._on_whole_sample(point, harmless)
-        except Undefined as error:
-            self.add_rows(error.rows)
-            return False
-        if found.losses.failed.sum() < best.losses.failed.sum():
-            search.notes.add(Note.FAILURES_DEPEND_ON_Z)
-            self._begin_at(found)  # the sample has changed, so nothing can be compared
-            return False
-
-        if found.value <= best.value:
-            search.best = found
-        self.missed = max(found.value - point.value, 0.0)
-        if self.missed <= max(harmless, ROUNDOFF * abs(found.value)) or found.losses.unchecked:
-            return True
-        self.add_rows(search.screen.worst_rows(found.losses))
-        return False
-
-    def _use_rows(self, rows: Array, eps: float) -> None:
-        search = self.search
-        losses = search.screen.solve(search.best.losses, rows)
-        search.best = replace(search.best, losses=losses)
-        rows = rows[~losses.failed[rows]]
-        self._assign_terms(rows[self._terms[rows] < 0], losses)
-        self.objective = Objective(
-            oracle=search.oracle,
-            measure=search.measure,
-            rows=rows,
-            weights=losses.weights(self.sample)[rows],
-            terms=self._terms[rows],
-            eps=eps,
-            reserve=search.screen.check_cost(len(self.sample), len(rows)),
-        )
-        self.point = self.best_point()
-
-    def best_point(self) -> Point:
-        best = self.search.best
-        return self.objective.point(best.z, best.losses.values[self.objective.rows])
 
     def next_aim(self) -> float:
         return max(SMOOTHING_SHARE * self.noise, self.smoothing / SMOOTHING_FACTOR)
@@ -214,17 +171,18 @@ class Stage:
         search.curvature.forget()
         return had_steps
 
-    def _begin_at(self, start: Candidate) -> None:
+    def _begin(self) -> None:
+        """Choose the working set and the smoothing, at the best control."""
         search = self.search
-        self.start = search.best = start
-        self._terms = np.full(len(self.sample), -1)
+        start = search.best
         rows = search.screen.worst_rows(start.losses)
 
         # Smoothing begins as wide as the losses are spread, or if they are equal, narrow.
         spread = float(np.ptp(start.losses.values[rows]))
         if spread <= RANK_TOLERANCE * abs(start.value):
             spread = FLAT_SMOOTHING * abs(start.value) or 1.0
-        self._use_rows(rows, search.measure.eps or spread)
+        self.working = WorkingSet(search, rows, search.measure.eps or spread)
+        self.point = self.working.best_point()
         self._narrow_eps()
         fall = OVERFITTED_FALL if search.distrust() else UNBOUNDED_FALL
         self.lowest = -fall * (abs(start.value) + spread)
@@ -238,22 +196,3 @@ class Stage:
                 break
             objective.eps /= 2
         self.point = objective.point(point.z, point.data.losses, point.data.solved)
-
-    def _assign_terms(self, rows: Array, losses: Losses) -> None:
-        """New rows with neighbouring losses share a term, if there are too many for one each."""
-        n = len(losses.z)
-        most = max(LEAST_TERMS, TERMS_PER_CONTROL * n) if n <= DENSE_CONTROLS else SUBSPACE_TERMS
-        per_term = -(-(len(rows) + np.count_nonzero(self._terms >= 0)) // most)
-        order = np.argsort(-losses.values[rows], kind="stable")
-        self._terms[rows[order]] = self._terms.max() + 1 + np.arange(len(rows)) // per_term
-
-    def _on_whole_sample(self, point: Point, harmless: float) -> Candidate:
-        search = self.search
-        losses = Losses.unknown(point.z, len(self.sample))
-        losses = losses.with_rows(self.objective.rows, point.data.losses)
-        with np.errstate(all="ignore"):
-            losses = search.screen.solve(losses, np.flatnonzero(self.start.losses.failed))
-            losses = search.screen.check(losses, harmless)
-        worked = np.flatnonzero(self.start.losses.solved & ~self.start.losses.failed)
-        search.oracle.require_finite(point.z, worked, losses.values[worked])
-        return search.candidate(losses)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from .constants import GROWTH, RANK_TOLERANCE, RESUME_AUDIT
-from .growth import first_sample, growth_factor, next_sample, sample_of_size
+from .constants import GROWTH, RANK_TOLERANCE, RESUME_AUDIT, SMALLER_GROWTH
+from .growth import first_sample, next_sample, sample_of_size
 from .measure import RiskMeasure
 from .samples import Sample
+from .screen import Losses
 from .search import Search
-from .working_set import Losses
 
 VERSION = 2  #: of this form. Release 1.1 had no such form: see migration.py
 
@@ -27,8 +27,7 @@ class State:
     seed: int
     size: int  #: of the sample, which the seed reproduces; 0 before the first
     whole_table: bool
-    value: float  #: the objective on that sample
-    drop: float = 0.0  #: what was gained on it
+    drop: float = 0.0  #: what was gained on that sample
     aim: float = np.inf
     losses: Array | None = None  #: of its rows; -inf for those that were not solved
     steps: Array | None = None  #: these three are the fields of Curvature
@@ -59,7 +58,6 @@ def save(search: Search) -> State:
         seed=search.source.seed,
         size=best.sample.size if best.sample else 0,
         whole_table=exact,
-        value=float(best.value),
         drop=float(search.earlier_drop + max(fell, 0.0)),
         aim=float(search.aim),
         losses=None if exact else np.where(best.losses.solved, best.losses.values, -np.inf),
@@ -88,7 +86,7 @@ def restore(search: Search, state: State) -> Sample:
         return sample
     assert state.losses is not None
     search.best = search.candidate(Losses(search.best.z, state.losses, ~np.isneginf(state.losses)))
-    return next_sample(search) if growth_factor(search) else sample
+    return next_sample(search, least_factor=min(SMALLER_GROWTH))  # even if the stage is cut short
 
 
 def _losses_still_hold(search: Search, state: State) -> bool:

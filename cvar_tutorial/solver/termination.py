@@ -8,6 +8,7 @@ from .constants import (
     DROP_SHARE,
     FINEST_TOLERANCE,
     MODEL_MARGIN,
+    MOST_STIFFNESS,
     TABLE_PRECISION,
     ZERO_TOLERANCE,
 )
@@ -82,3 +83,21 @@ def judge(found: Findings) -> Verdict:
     else:
         status = "running"
     return Verdict(status, gap(found), optimism)
+
+
+def confirmed_least(
+    value: float,
+    best_trial: float,
+    smoothing: float,
+    unfinished: float,
+    stiffnesses: list[float],
+    tolerance: float,
+) -> float:
+    """The least objective that the quadratic model allows, or -inf if the trials refute it.
+
+    `value` is the objective where the steps ended. A stiffness is the factor by which the model
+    overstated the curvature on the way to one trial point; it understates the gain by as much.
+    """
+    stiffness = max([1.0, *stiffnesses])
+    least = min(value - smoothing - stiffness * unfinished, best_trial)
+    return least if stiffness <= MOST_STIFFNESS and value - least <= tolerance else -np.inf

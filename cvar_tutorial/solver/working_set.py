@@ -1,206 +1,104 @@
-"""Finding the rows that can matter at a control, with as few solves as possible."""
+"""The rows that a stage's steps solve, and the check that they hold the whole sample's tail."""
 
-import warnings
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
-from ..algorithms.screening import AUDIT_SHARE, certified_region, check_bound
-from ..checks import Array, Mask
-from ..problems.base import Feedback, Modeller, Surrogate
-from .constants import (
-    AUDIT_DIVISOR,
-    DOUBTFUL_ROWS,
-    DOUBTFUL_SHARE,
-    LEAST_ROWS,
-    MARGIN_DEVIATIONS,
-    MOST_MARGIN,
-    PILOT_ROWS,
-    REFINEMENT_FACTOR,
-    REFINEMENTS,
-    ROUNDOFF,
-    SURROGATE_AUDIT,
-    SURROGATE_WIDTH,
-    TRAINING_ROWS,
-    UNSCREENED_MARGIN,
-)
-from .measure import RiskMeasure
-from .oracle import Oracle
-from .samples import Sample
+from ..checks import Array
+from .constants import DENSE_CONTROLS, LEAST_TERMS, ROUNDOFF, SUBSPACE_TERMS, TERMS_PER_CONTROL
+from .inner.function import Point
+from .objective import Objective
+from .oracle import Undefined
+from .screen import Losses
+from .search import Candidate, Note, Search
 
 
-@dataclass(frozen=True)
-class Losses:
-    """The loss of every row at one control, without the L1 term."""
+class WorkingSet:
+    """It only grows. Every control that it checks replaces `search.best` if it is better."""
 
-    z: Array
-    values: Array  #: NaN if the row failed; a prediction, or -inf, if it was not solved
-    solved: Mask
-    unchecked: float = 0.0  #: what the rows that were never looked at are expected to add
+    def __init__(self, search: Search, rows: Array, eps: float) -> None:
+        self.search = search
+        self.sample = search.oracle.sample
+        self.start = search.best
+        self.missed = 0.0  # what the other rows added at the latest check
+        self.is_stale = False  # rows that had failed have joined the sample, so its weights changed
+        self._terms = np.full(len(self.sample), -1)
+        self.objective = self._objective_of(rows, eps)
 
-    @classmethod
-    def unknown(cls, z: Array, count: int) -> "Losses":
-        return cls(z, np.full(count, -np.inf), np.zeros(count, dtype=bool))
+    def add(self, rows: Array) -> None:
+        rows = np.union1d(self.objective.rows, rows)
+        self.objective = self._objective_of(rows, self.objective.eps)
 
-    @property
-    def failed(self) -> Mask:
-        return np.isnan(self.values)
+    def best_point(self) -> Point:
+        best = self.search.best
+        return self.objective.point(best.z, best.losses.values[self.objective.rows])
 
-    def weights(self, sample: Sample) -> Array:
-        """The probabilities of the rows, with those that failed left out."""
-        weights = np.where(self.failed, 0.0, sample.weights)
-        return weights / weights.sum()
-
-    def value(self, sample: Sample, measure: RiskMeasure) -> float:
-        rows = self.solved & ~self.failed
-        return measure.value(self.values[rows], self.weights(sample)[rows]) + self.unchecked
-
-    def with_rows(self, rows: Array, values: Array) -> "Losses":
-        new = replace(self, values=self.values.copy(), solved=self.solved.copy())
-        new.values[rows] = values
-        new.solved[rows] = True
-        return new
-
-
-class Screen:
-    """Solves the rows that may lie in the tail, and shows that the others do not."""
-
-    def __init__(self, oracle: Oracle, measure: RiskMeasure, least_audit: int, seed: int) -> None:
-        self.oracle = oracle
-        self.measure = measure
-        self.least_audit = least_audit
-        self.seed = seed
-        self.may_use_surrogate = not measure.mean_weight  # the mean needs every row
-        self._modeller: Modeller | None = None
-        self._latest: tuple[Array, Surrogate] | None = None  # a surrogate, after its control
-
-    def uses_surrogate(self, count: int) -> bool:
-        return self.may_use_surrogate and self.oracle.problem.screening_pays(count)
-
-    def wide_tail(self) -> float:
-        """The mass of a working set: the tail, and the rows that may enter it as z moves."""
-        sample, tail = self.oracle.sample, self.measure.tail
-        margin = min(MARGIN_DEVIATIONS / np.sqrt(tail * sample.size), MOST_MARGIN)
-        if not self.uses_surrogate(len(sample)):
-            margin += UNSCREENED_MARGIN
-        return tail * (1 + margin)
-
-    def worst_rows(self, losses: Losses, least: int = LEAST_ROWS) -> Array:
-        """The working set that these losses suggest."""
-        rows = np.flatnonzero(~losses.failed)
-        if self.measure.mean_weight:
-            return rows
-        values, weights = losses.values[rows], losses.weights(self.oracle.sample)[rows]
-        order = np.argsort(-values, kind="stable")
-        count = int(np.searchsorted(np.cumsum(weights[order]), self.wide_tail())) + 1
-        if self.measure.eps:  # the smoothing reaches below the threshold
-            edge = values[order[min(count, len(order)) - 1]]
-            count = np.count_nonzero(values >= edge - self.measure.eps)
-        return np.sort(rows[order[: max(count, least)]])
-
-    def solve(self, losses: Losses, rows: Array) -> Losses:
-        rows = rows[~losses.solved[rows]]
-        return losses.with_rows(rows, self.oracle.losses(losses.z, rows))
-
-    def complete(self, losses: Losses, tail: float) -> Losses:
-        """Solve every row that may be among the worst `tail` of the sample."""
-        count = len(losses.values)
-        if self.uses_surrogate(count) and not losses.solved.all():
-            losses = self._by_surrogate(losses, tail)
-            if self.may_use_surrogate:
-                return losses
-        return self.solve(losses, np.arange(count))
-
-    def check(self, losses: Losses, harmless: float) -> Losses:
-        """Find the rows that entered the tail while only the working set was being solved.
-
-        Part of a large sample stands for the rest, unless it shows that more than `harmless` is
-        missing and the budget can pay for a whole pass.
-        """
-        measure, count = self.measure, len(losses.values)
-        unsolved = np.flatnonzero(~losses.solved)
-        audit, rest = np.split(unsolved, [self._audit_size(count)])
-        if self.uses_surrogate(count) or not len(rest):
-            return self.complete(losses, measure.tail)
-
-        before = losses.value(self.oracle.sample, measure)
-        losses = self.solve(losses, audit)
-        weights = losses.weights(self.oracle.sample)
-        missed = losses.value(self.oracle.sample, measure) - before
-        unchecked = max(missed, 0.0) * weights[rest].sum() / weights[audit].sum()
-        if missed + unchecked > harmless and len(rest) <= self.oracle.left:
-            return self.solve(losses, rest)
-        return replace(losses, unchecked=unchecked)
-
-    def check_cost(self, count: int, working: int) -> int:
-        """About the solves that `check` needs."""
-        if self.uses_surrogate(count):
-            return DOUBTFUL_ROWS + int(DOUBTFUL_SHARE * working)
-        return min(self._audit_size(count), max(count - working, 0))
-
-    def _audit_size(self, count: int) -> int:
-        if self.oracle.sample.exact:
-            return count
-        return max(self.least_audit, count // AUDIT_DIVISOR)
-
-    def _region(
-        self, losses: Losses, approx: Array, bound: Array, tail: float
-    ) -> tuple[Mask, float]:
-        """Region (15) among the rows not yet solved, to which `approx` and `bound` belong."""
-        values, bounds = losses.values.copy(), np.zeros(len(losses.values))
-        values[~losses.solved] = approx
-        bounds[~losses.solved] = bound
-        kept = ~losses.failed
-        weights = losses.weights(self.oracle.sample)[kept]
-        # A little more than the tail, so that the row which gives VaR is in it.
-        tail = tail * (1 + np.sqrt(ROUNDOFF))
-        inside, cut = certified_region(values[kept], bounds[kept], weights, tail, self.measure.eps)
-        return inside[~losses.solved[kept]], cut
-
-    def _by_surrogate(self, losses: Losses, tail: float) -> Losses:
-        """Refine the surrogate while that is cheaper than solving the rows that it lets in."""
-        oracle, unsolved = self.oracle, np.flatnonzero(~losses.solved)
-        if self._latest is None or self._latest[0] is not losses.z:
-            self._build_surrogate(losses.z, unsolved, 1.0)
-        previous_size = 0
-        for attempt in range(1, REFINEMENTS + 1):
-            assert self._latest
-            surrogate = self._latest[1]
-            oracle.budget.spend(evaluations=len(unsolved))
-            batches = oracle.sample.batches(unsolved, SURROGATE_WIDTH)
-            approx, bound = np.hstack([surrogate.predict(xi) for _, xi in batches])
-            inside, cut = self._region(losses, approx, bound, tail)
-            doubtful = np.count_nonzero(inside & (approx - bound < cut))
-            allowed = DOUBTFUL_ROWS + DOUBTFUL_SHARE * tail * len(losses.values)
-            if doubtful <= allowed or surrogate.size == previous_size or attempt == REFINEMENTS:
-                break
-            previous_size = surrogate.size
-            self._build_surrogate(losses.z, unsolved, REFINEMENT_FACTOR)
-
-        if not oracle.problem.certified:  # a user's bound can be wrong just where nobody looks
-            rng = np.random.default_rng([self.seed, oracle.budget.solves])
-            count = SURROGATE_AUDIT + int(AUDIT_SHARE * inside.sum())
-            inside[rng.integers(len(unsolved), size=count)] = True
-        losses = self.solve(losses, unsolved[inside])
-        losses.values[unsolved[~inside]] = approx[~inside]
+    def check(self, point: Point, harmless: float) -> bool:
+        """Measure a point on the whole sample. If too much was missed, grow and return False."""
+        search, best = self.search, self.search.best
         try:
-            if inside.any():
-                check_bound(losses.values[unsolved[inside]], approx[inside], bound[inside])
-        except ValueError as error:
-            self.may_use_surrogate = False
-            fault = str(error).split(". ")[0]
-            warnings.warn(f"{fault}. Going on without it.", RuntimeWarning, stacklevel=2)
-        return losses
+            found = best if point.z is best.z else self._on_whole_sample(point, harmless)
+        except Undefined as error:
+            self.add(error.rows)
+            return False
+        if found.losses.failed.sum() < best.losses.failed.sum():
+            search.notes.add(Note.FAILURES_DEPEND_ON_Z)
+            search.best = found
+            self.is_stale = True
+            return False
 
-    def _build_surrogate(self, z: Array, unsolved: Array, rescale_error: float) -> None:
-        oracle = self.oracle
-        if self._modeller is None:
-            self._modeller = oracle.problem.modeller(gradients=False, recycle=False)
-        if oracle.last_solved is None:
-            oracle.solve(z, unsolved[:PILOT_ROWS])
-        solved = oracle.last_solved
-        assert solved is not None
-        training = oracle.sample.inputs(unsolved[:TRAINING_ROWS])
-        active = np.ones(len(solved.xi), dtype=bool)
-        feedback = Feedback(solved.xi, solved.evaluation, active, training, rescale_error)
-        self._latest = z, self._modeller(z, feedback, oracle.budget)
+        if found.value <= best.value:
+            search.best = found
+        self.missed = max(found.value - point.value, 0.0)
+        if self.missed <= max(harmless, ROUNDOFF * abs(found.value)) or found.losses.unchecked:
+            return True
+        self.add(search.screen.worst_rows(found.losses))
+        return False
+
+    def keep_if_best(self, point: Point) -> None:
+        """Only if that is cheap, so that an interruption loses little. The rows stay the same."""
+        search = self.search
+        if point.value < search.best.value and len(self.sample) <= 2 * len(self.objective.rows):
+            with suppress(Undefined):
+                found = self._on_whole_sample(point, 0.0)
+                is_comparable = np.array_equal(found.losses.failed, search.best.losses.failed)
+                if is_comparable and found.value < search.best.value:
+                    search.best = found
+
+    def _on_whole_sample(self, point: Point, harmless: float) -> Candidate:
+        search, start = self.search, self.start.losses
+        losses = Losses.unknown(point.z, len(self.sample))
+        losses = losses.with_rows(self.objective.rows, point.data.losses)
+        with np.errstate(all="ignore"):
+            losses = search.screen.solve(losses, np.flatnonzero(start.failed))
+            losses = search.screen.check(losses, harmless)
+        worked = np.flatnonzero(start.solved & ~start.failed)
+        search.oracle.require_finite(point.z, worked, losses.values[worked])
+        return search.candidate(losses)
+
+    def _objective_of(self, rows: Array, eps: float) -> Objective:
+        """The steps go on from the best control, so its losses must be known on all the rows."""
+        search = self.search
+        losses = search.screen.solve(search.best.losses, rows)
+        search.best = replace(search.best, losses=losses)
+        rows = rows[~losses.failed[rows]]
+        self._assign_terms(rows[self._terms[rows] < 0], losses)
+        return Objective(
+            oracle=search.oracle,
+            measure=search.measure,
+            rows=rows,
+            weights=losses.weights(self.sample)[rows],
+            terms=self._terms[rows],
+            eps=eps,
+            reserve=search.screen.check_cost(len(self.sample), len(rows)),
+        )
+
+    def _assign_terms(self, rows: Array, losses: Losses) -> None:
+        """New rows with neighbouring losses share a term, if there are too many for one each."""
+        n = len(losses.z)
+        most = max(LEAST_TERMS, TERMS_PER_CONTROL * n) if n <= DENSE_CONTROLS else SUBSPACE_TERMS
+        per_term = ceil((len(rows) + np.count_nonzero(self._terms >= 0)) / most)
+        order = np.argsort(-losses.values[rows], kind="stable")
+        self._terms[rows[order]] = self._terms.max() + 1 + np.arange(len(rows)) // per_term

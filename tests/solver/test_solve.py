@@ -372,8 +372,8 @@ def test_an_infinite_cvar_is_not_called_converged():
 
 
 @pytest.mark.parametrize("beta", [0.9, 0.99])
-def test_the_plate_converges_at_the_defaults(problem, beta):
-    assert ct.solve(problem, beta).converged
+def test_the_plate_converges_at_the_defaults(kappa, beta):
+    assert ct.solve(ct.HeatProblem(kappa, cells=12), beta).converged
 
 
 @pytest.mark.parametrize("seed", [*range(0, 52, 4), *range(1, 52, 4), *range(3, 52, 4)])

@@ -15,7 +15,14 @@ from cvar_tutorial.solver.measure import RiskMeasure
 from cvar_tutorial.solver.oracle import Oracle
 from cvar_tutorial.solver.search import Search
 from cvar_tutorial.solver.stage import Stage
-from cvar_tutorial.solver.termination import Findings, Tolerance, gap, judge, needs_challenge
+from cvar_tutorial.solver.termination import (
+    Findings,
+    Tolerance,
+    confirmed_least,
+    gap,
+    judge,
+    needs_challenge,
+)
 
 quiet = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DEMANDS = stats.expon.ppf((np.arange(400) + 0.5) / 400)
@@ -94,6 +101,31 @@ GOOD = Findings("settled", 0.1, 0.1, 0.1, 0.1, 0.1, 1.0, exact=False, trusted=Tr
 )
 def test_the_status(changes, status):
     assert judge(replace(GOOD, **changes)).status == status
+
+
+def test_the_optimism_is_the_larger_of_the_sampling_gap_and_the_drop():
+    assert judge(replace(GOOD, noise=1, drop=1)).optimism == 3
+    assert judge(replace(GOOD, noise=0, drop=1)).optimism == 1
+    assert judge(replace(GOOD, exact=True)).optimism == 0
+
+
+def test_a_resumed_run_remembers_the_drop_on_its_sample(monkeypatch):
+    """Its z is already fitted to the sample, so a new stage on it finds no drop of its own."""
+    monkeypatch.setattr("cvar_tutorial.solver.termination.MODEL_MARGIN", 0)
+    problem = known_problems.gaussians(n=10, beta=0.9).problem
+    first = ct.solve(problem, 0.9, callback=lambda r: len(r.history) == 3)
+    again = ct.solve(problem, 0.9, resume=first, callback=lambda r: True)
+    assert again.history.sample_size[-1] == first.history.sample_size[-1]
+    assert again.gap > 0.7 * first.gap
+
+
+def test_a_confirmed_gap_counts_the_smoothing_and_the_stiffness():
+    def least(stiffness, best=10.0):
+        return confirmed_least(10.0, best, 0.1, 0.01, [0.5, stiffness], tolerance=0.5)
+
+    assert least(1) == pytest.approx(10 - 0.1 - 0.01)
+    assert least(20) == pytest.approx(10 - 0.1 - 0.2)
+    assert least(35) == least(1, best=9.0) == -np.inf
 
 
 def test_a_result_is_challenged_before_a_claim_and_when_its_steps_stall():

@@ -38,7 +38,8 @@ class FeasibleSet:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        n, polyhedron = len(problem.z0), problem.polyhedron
+        n = len(problem.z0)
+        polyhedron = problem.polyhedron
         self.lower = polyhedron.lower if polyhedron else np.full(n, -np.inf)
         self.upper = polyhedron.upper if polyhedron else np.full(n, np.inf)
         rows = sparse.csr_array(polyhedron.rows if polyhedron else (0, n))

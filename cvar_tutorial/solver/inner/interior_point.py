@@ -4,7 +4,9 @@
     such that rows_i' x + offsets_i <= 0 for every row i that belongs to no term.
 
 The rows are many and dense, and x is short. Eliminating the maxima by hand leaves one small
-Cholesky factorisation an iteration, which is far quicker than a general sparse solver here.
+Cholesky factorisation an iteration. On a program from a portfolio of 200 assets (1,600 rows) that
+takes a fifth of Clarabel's time; with 20 assets it takes twice as long, but only milliseconds.
+Every iterate also gives a dual bound, so a program that is solved badly cannot give a false proof.
 """
 
 from dataclasses import dataclass

@@ -33,7 +33,9 @@ def line_search(
     """
     start, gradient = here.point, here.derivatives.gradient
     best: Iterate | None = None
-    length, too_short, too_long = 1.0, 0.0, np.inf
+    length = 1.0
+    too_short = 0.0
+    too_long = np.inf
     for _ in range(LINE_SEARCH_TRIALS):
         if length < 1:
             z = start.z + length * (target - start.z)

@@ -90,7 +90,7 @@ def principal_axes(rows: Array) -> tuple[Array, Array]:
     """
     count, n = rows.shape
     if count > n:
-        rows = np.linalg.qr(rows, mode="r")
+        rows = np.asarray(np.linalg.qr(rows, mode="r"))
     _, sizes, axes = np.linalg.svd(rows)
     sizes = sizes[sizes > RANK_TOLERANCE * sizes.max(initial=0)]
     smallest = sizes[-1] if len(sizes) else 1.0
@@ -132,7 +132,8 @@ def _differences(
     z = point.z
 
     def fits(steps: Array) -> Array:
-        return ((z + steps >= bounds[0]) & (z + steps <= bounds[1])).all(axis=1)
+        inside = (z + steps >= bounds[0]) & (z + steps <= bounds[1])
+        return np.asarray(inside.all(axis=1))
 
     signs = np.where(fits(steps), 1.0, -1.0)[:, None]
     usable = fits(signs * steps)

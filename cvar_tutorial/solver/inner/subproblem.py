@@ -61,7 +61,8 @@ class QuadraticModel:
             return Step(z, 0.0)
 
         # In these variables the slope is at most 1, and the free step gains at most scale / 2.
-        basis, scale = self._basis / size, length * size**2
+        basis = self._basis / size
+        scale = length * size**2
         x = -scale * pull / size
         rows, room = feasible.inequalities(z)
         if feasible.weights.any() or (rows @ (basis @ x) > room).any():
