@@ -80,16 +80,18 @@ class _Challenge:
             count = ROWS_PER_CONTROL * min(len(search.best.z), DENSE_CONTROLS)
             stage.working.add(search.screen.worst_rows(search.best.losses, count))
             stage.point = stage.working.best_point()
-        tolerance = self._tolerance()
         working = stage.working
         stage.outcome = "unfinished"
-        planes.start_at(stage.objective, stage.working.best_point())
+        planes.start_at(stage.objective, working.best_point())
+        search.gradient_sizes = planes.bundle.gradient_sizes
+        tolerance = self._tolerance()
         least = -np.inf
         try:
             least = self._try_planes(descent, (1 - HARMLESS_SHARE) * tolerance)
         except Stop:
             stage.outcome = "budget"
 
+        search.gradient_sizes = planes.bundle.gradient_sizes
         is_complete = stage.check(planes.best, HARMLESS_SHARE * tolerance)
         stage.bound_below(max(least, planes.lower_bound))
         if is_complete and planes.best.value < stage.lowest:

@@ -43,6 +43,7 @@ HILL_COUNTS = (15, 100)  #: Fewer losses make the Hill index unsteady, and more 
 TABLE_PRECISION = 10  #: A table has no noise, so it is solved this much more finely than asked.
 FINEST_TOLERANCE = 1e-9  #: The quadratic programs cannot prove a smaller relative gap.
 ZERO_TOLERANCE = 1e-13  #: An objective this small beside gradient times control is zero.
+SMALLEST_TOLERANCE = 1e-100  #: A loss that is exactly 0 needs a tolerance to divide by.
 MODEL_MARGIN = 3  #: The quadratic model's curvature is approximate, so its gains get a margin.
 DROP_SHARE = 0.5  #: With fourfold growth, a third of a stage's gain is expected to remain.
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..checks import Array
-from .constants import TABLE_PASSES
+from .constants import SMALLEST_TOLERANCE, TABLE_PASSES
 from .estimate import UNKNOWN, Estimate, distrust, estimate, least_trusted_size
 from .inner.curvature import Curvature
 from .inner.feasible_set import FeasibleSet
@@ -66,6 +66,7 @@ class Search:
         self.verdict = Verdict()  # on the latest stage
         self.aim = np.inf  # the gap that the next stage should reach
         self.earlier_drop = 0.0  # on the present sample, before the run was resumed
+        self.gradient_sizes = np.zeros(len(z))  # at the best control, once it has been challenged
         self.curvature_measured_at = oracle.budget.solves
         self.notes: set[Note] = set()
 
@@ -75,9 +76,9 @@ class Search:
 
     def allowed_gap(self) -> float:
         if not self.oracle.sample.exact:
-            return self.tolerance.asked(self.best.value)
+            return max(self.tolerance.asked(self.best.value), SMALLEST_TOLERANCE)
         sizes = np.maximum(np.abs(self.best.z), np.abs(self.starts[0].z))
-        scale = self.curvature.latest_scales @ (sizes if sizes.any() else sizes + 1)
+        scale = self.gradient_sizes @ (sizes if sizes.any() else sizes + 1)
         return self.tolerance.on_table(self.best.value, float(scale))
 
     def distrust(self) -> str:

@@ -9,6 +9,7 @@ from .constants import (
     FINEST_TOLERANCE,
     MODEL_MARGIN,
     MOST_STIFFNESS,
+    SMALLEST_TOLERANCE,
     TABLE_PRECISION,
     ZERO_TOLERANCE,
 )
@@ -24,7 +25,9 @@ class Tolerance:
 
     def on_table(self, value: float, scale: float) -> float:
         """`scale` is gradient times control: the size of the numbers that make up a loss."""
-        floor = max(FINEST_TOLERANCE * abs(value), ZERO_TOLERANCE * scale)
+        floor = max(FINEST_TOLERANCE * abs(value), SMALLEST_TOLERANCE)
+        if abs(value) <= ZERO_TOLERANCE * scale:  # no relative tolerance can be met at zero
+            floor = max(floor, ZERO_TOLERANCE * scale)
         return max(self.asked(value) / TABLE_PRECISION, floor)
 
 

@@ -219,6 +219,20 @@ def test_a_least_cvar_of_zero_is_found_soon():
         assert result.history.solves[-1] < 20_000
 
 
+@pytest.mark.parametrize("z0", [1e9, -1e12])
+def test_a_distant_start_does_not_make_the_objective_look_like_zero(z0):
+    rows = np.random.default_rng(0).standard_normal((100, 2))
+    parts = dict(loss=lambda z, xi: (np.sum((z - xi) ** 2, axis=1), 2 * (z - xi)), gradient=True)
+    near = ct.solve(ct.CustomProblem(scenarios=rows, z0=[0, 0], **parts), 0.9)
+    far = ct.solve(ct.CustomProblem(scenarios=rows, z0=[z0, -1e7], **parts), 0.9)
+    assert_solved(far, near.objective)
+
+
+def test_a_loss_that_is_always_zero():
+    parts = dict(loss=lambda z, xi: (0 * xi[:, 0], 0 * xi), gradient=True)
+    assert_solved(ct.solve(ct.CustomProblem(scenarios=[1, 2, 3], z0=[1], **parts), 0.5), 0)
+
+
 def test_a_trading_cost_on_200_assets():
     returns, held = made_up_returns(500, 200), np.random.default_rng(1).dirichlet(np.ones(200))
     x = cp.Variable(200)

@@ -20,6 +20,7 @@ class Bundle:
         self.slopes = planes.slopes[:0]
         self.sizes = planes.sizes[:0]
         self.heights = np.empty(0)  # of each term at the centre
+        self.gradient_sizes = np.empty(0)  # the largest of any term there, for each control
         self.move_to(centre, planes)
 
     @property
@@ -32,6 +33,7 @@ class Bundle:
         self.centre = centre
         self.t = planes.t
         self.heights = _highest(planes.terms, planes.values)
+        self.gradient_sizes = np.abs(planes.slopes[:, :-1] / planes.sizes[:, None]).max(axis=0)
         self.add(centre, planes)
 
     def add(self, point: Point, planes: Planes) -> None:

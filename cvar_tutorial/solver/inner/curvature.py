@@ -63,7 +63,6 @@ class Curvature:
         self.steps = np.empty((0, n))
         self.changes = np.empty((0, n))  # of the gradient, over each step
         self.squares = np.zeros(n)  # the largest mean squared gradient so far, for each control
-        self.latest_scales = np.zeros(n)  # the root of the latest one
         self.measured = np.empty((0, n))  # the result of `measure_curvature`
         self.candidates: list[Preconditioner] = []
 
@@ -90,7 +89,6 @@ class Curvature:
     def propose_preconditioners(self, point: Point, derivatives: Derivatives) -> None:
         """The first is used until there are steps to judge them by."""
         self.squares = np.maximum(self.squares, derivatives.squares)
-        self.latest_scales = np.sqrt(derivatives.squares)
         scales = self.scales / self.scales.max()
         self.candidates = [Diagonal(scales), Diagonal(np.sqrt(scales)), Diagonal(scales**0)]
         if self.metric:
