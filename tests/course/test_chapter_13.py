@@ -57,7 +57,7 @@ def test_the_saved_outputs_bear_out_the_prose():
     printed = CELLS[index_of("screening_pays")].outputs[0].text
     uncorrected, corrected = map(float, re.findall(r"w = ([\d.]+)", printed))
     assert uncorrected > 0.5 and corrected < 0.15 and printed.endswith("False\n")
-    assert transport.transport(48).screening_pays(10_000)
+    assert transport.transport(40).screening_pays(10_000)
     assert not transport.transport(32).screening_pays(10_000)
 
 
@@ -75,11 +75,11 @@ SMALLEST = f"({PRODUCT} + abs(sensor @ np.linalg.solve(K, residual))) / 2"
         ("13.2", PRODUCT, "abs(sensor @ np.linalg.solve(K, residual))", "not a bound"),
         ("13.3", "np.minimum(xi", "np.maximum(xi", "not a lower bound"),
         ("13.3", ".sum(axis=1)", ".sum(axis=1) - abs(xi).prod(axis=1)", "✓"),
-        ("13.4", "reading + p_r @ q,", "reading,", "not a bound"),
+        ("13.4", "reading + lambda_r @ q,", "reading,", "not a bound"),
         (
             "13.4",
-            "p_r @ q, sensor_bound(K, s, q, kappa_min)",
-            "p_r @ q + s @ np.linalg.solve(K, q) / 2 / kappa_min, "
+            "lambda_r @ q, sensor_bound(K, s, q, kappa_min)",
+            "lambda_r @ q + s @ np.linalg.solve(K, q) / 2 / kappa_min, "
             "sensor_bound(K, s, q, kappa_min) / 2",
             "✓",
         ),

@@ -109,7 +109,7 @@ EXERCISES = {
     "13.1": Exercise(
         _shed,
         [(_OTHERS, np.array([90.0, 45.0]), _STATE)],
-        "Take v = 1 in the weak form: the integral of y over a bank is the sum of bank @ state.",
+        "Take φ = 1 in the weak form: the integral of y over a bank is the sum of bank @ state.",
         {
             "That is the integral of y. Multiply by the cooling.": lambda banks, cooling, y: _shed(
                 banks, np.ones(2), y
