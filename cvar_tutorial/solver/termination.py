@@ -66,7 +66,7 @@ def gap(found: Findings) -> float:
 
 
 def needs_challenge(found: Findings) -> bool:
-    """Before every claim of convergence, and when a larger sample is not what is missing."""
+    """Before every claim of convergence, and when a larger sample would not help."""
     if not found.trusted or found.outcome in ("budget", "unbounded"):
         return False
     return found.exact or found.outcome != "settled" or gap(found) <= found.tolerance

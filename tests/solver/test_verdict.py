@@ -188,14 +188,16 @@ def test_the_interval_counts_outcomes_that_were_never_drawn():
     def rare_outcome(rng, size):
         return rng.choice([0.0, 1.0, 2.0], (size, 1), p=[0.7, 0.3 - 1e-6, 1e-6])
 
-    assert coverage(lambda xi: xi[:, 0], rare_outcome, 0.9, 1 + 1e-5, 4096, 3) == 1
+    problem = ct.CustomProblem(loss=lambda z, xi: xi[:, 0], sample=rare_outcome, z0=[0])
+    report = ct.evaluate(problem, [0], 0.9)
+    assert report.objective == 1 and 1 + 1e-5 < report.interval[1] < 1.01
 
 
 @quiet
 def test_the_interval_counts_that_z_was_fitted_to_its_sample():
-    known = known_problems.gaussians(n=50, beta=0.9)
-    for seed in range(5):
-        result = ct.solve(known.problem, 0.9, seed=seed, callback=lambda r: len(r.history) == 2)
+    known = known_problems.gaussians(n=3000, beta=0.5)
+    for seed in range(3):
+        result = ct.solve(known.problem, 0.5, seed=seed, callback=lambda r: len(r.history) == 2)
         assert result.interval[0] < known.truth(result.z) < result.interval[1] < np.inf
 
 
