@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from fingerprint import PACKAGE, fingerprint
 from frames import Frames
-from grids import Grid, coarsened, grids_of, is_readers_own, numbers_in, planned_values
+from grids import Grid, calls_of, coarsened, grids_of, is_readers_own, numbers_in, planned_values
 from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
@@ -271,8 +271,8 @@ def test_page(page, address, name):
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
     explorers = page.locator(".cvar-explorer").all()
-    code = [cell.source for cell in cells if "outputs" in cell and not is_readers_own(cell)]
-    assert len(explorers) == "".join(code).count("explore(") + (name == "index.html")
+    calls = [calls_of(cell, "explore") for cell in cells if not is_readers_own(cell)]
+    assert len(explorers) == sum(map(len, calls)) + (name == "index.html")
     if cells:
         text = page.locator("article").first.text_content()
         assert "Run All Cells" not in text and "course import check" not in text

@@ -9,6 +9,7 @@ from PIL import Image
 TITLE = 0.029  #: the height of the title's strip, as a share of a figure's width
 WHITE = 240  #: lighter pixels are background
 SEARCH = 0.06  #: how far from an equal division we look for a gap, as a share of the side
+LETTER_SPACE = 0.003  #: a narrower gap, as a share of the side, lies between two letters
 TWO_ROWS = 0.5  #: a figure with one row of panels is less high than this, next to its width
 
 Box = tuple[float, float, float, float]  #: left, top, width and height, as shares of the figure's
@@ -42,16 +43,18 @@ def _ink(path: Path) -> np.ndarray:
 def _cuts(ink: np.ndarray, counts: tuple[int, ...]) -> list[int]:
     """Both ends, and between them the gaps for the first of `counts` that has all its gaps."""
     for count in counts:
-        gaps = [_widest_gap(ink, i / count) for i in range(1, count)]
+        gaps = [_gap(ink, i / count, crowded=count > 2) for i in range(1, count)]
         if None not in gaps:
             return [0, *gaps, len(ink)]
     return [0, len(ink)]
 
 
-def _widest_gap(ink: np.ndarray, near: float) -> int | None:
+def _gap(ink: np.ndarray, near: float, crowded: bool) -> int | None:
+    """The middle of the widest gap, or of the first where that could cut off an axis label."""
     start, stop = (round((near + side * SEARCH) * len(ink)) for side in (-1, 1))
     blank = start + np.flatnonzero(~ink[start:stop])
-    if not len(blank):
+    runs = np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1)
+    gaps = [run for run in runs if len(run) > LETTER_SPACE * len(ink)]
+    if not gaps:
         return None
-    widest = max(np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1), key=len)
-    return int(np.median(widest))
+    return int(np.median(gaps[0] if crowded else max(gaps, key=len)))

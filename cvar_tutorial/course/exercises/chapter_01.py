@@ -76,7 +76,7 @@ def _figure_of(curve: Answer) -> Answer:
     def draw(p: float) -> Figure:
         levels = np.linspace(0.01, 0.99, 50)
         figure = Figure()
-        figure.subplots().plot(levels, curve(p, levels))
+        figure.add_subplot().plot(levels, curve(p, levels))
         return figure
 
     return draw
