@@ -1,4 +1,4 @@
-"""Chapter 13's heat sink with 12,371 unknowns, at level 0.95. CPU seconds, about three minutes.
+"""Chapter 13's heat sink with 12,371 unknowns, at level 0.95. CPU seconds, about five minutes.
 
 ct.solve and Algorithm 2 make real solves. The reference optimum and the baseline's many runs use
 a Galerkin projection, which is checked here. The baseline's seconds are its solves times the cost
@@ -20,7 +20,7 @@ from cvar_tutorial.problems.base import Evaluation
 from cvar_tutorial.risk import threshold
 
 BETA = 0.95
-SEEDS = range(5)
+SEEDS = range(10)
 WIDTHS = (10, 30, 100, 300, 1000)  #: the baseline is given whichever eps serves it best
 
 

@@ -34,7 +34,7 @@ def optima() -> None:
             f"{low:.5g} to {high:.5g} | {result.history.solves[-1]:,} | {result.status} |",
             flush=True,
         )
-    found = standard.soupy_optima(repeats=50)
+    found = standard.soupy_optima(repeats=30)
     print(f"SOUPy's problem on 200 draws: {found.mean():.6f} ± {found.std(ddof=1):.6f}")
 
 
