@@ -12,6 +12,7 @@ from cvar_tutorial.solver import constants
 def test_the_numbers_in_the_prose_are_those_of_the_solver():
     assert (constants.FIRST_TAIL, constants.GROWTH, constants.REPLICATES) == (8, 4, 8)
     assert (constants.TRUSTED_DRAWS, constants.TRUSTED_TAIL) == (4000, 150)
+    assert (constants.DROP_SHARE, constants.MODEL_MARGIN) == (1 / 2, 3)
 
 
 def search_on_a_log_scale(value):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from solve_plate import spent
 
 import cvar_tutorial as ct
 from cvar_tutorial.course.examples.newsvendor import (
@@ -74,7 +75,8 @@ def test_a_working_set_needs_both_sides_and_a_margin(start, kept, misses):
 def test_the_shipped_race_is_the_codes_and_as_the_chapter_says(kappa, solves):
     at = dict(kappa=kappa, beta=0.95)
     ours, paper = shipped("solve_plate").where(**at), shipped("paper").where(**at)
-    assert ours.cost_to_reach(paper.where(method="importance").final("error"), "solves") < solves
+    costs = spent(ours, paper.where(method="importance").final("error"))
+    assert np.median(costs) == pytest.approx(solves, rel=0.15)
 
     problem, best, kept = heat_problem(kappa), quadrature_optimum(ours.cases[0]), ours.curves[0]
     options = dict(eps=1e-4, tol=0, callback=lambda result: len(result.history) == 2)
