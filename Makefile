@@ -5,7 +5,7 @@ RUN = $(VENV)/bin/python -m
 # The matrices here are small: more BLAS threads only compete with the browser for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: lab site serve test test-package test-released test-browser test-notebooks notebooks check-install
+.PHONY: lab site serve test test-package test-course test-released test-browser test-notebooks notebooks check-install
 
 lab: $(VENV)/.course  ## open chapter 00; pass JupyterLab options as ARGS="--port=8890"
 	$(RUN) cvar_tutorial lab notebooks $(ARGS)
@@ -21,18 +21,22 @@ test: $(VENV)/.test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(MAKE) -j3 test-package test-browser test-released test-notebooks
+	$(MAKE) -j3 --keep-going test-package test-browser test-course test-notebooks test-released
 
 BROWSER_TESTS = tests/course/browser tests/site
+COURSE_TESTS = tests/course tests/study
 
 test-package: $(VENV)/.test
-	$(RUN) pytest $(addprefix --ignore=,$(BROWSER_TESTS) tests/test_released.py)
+	$(RUN) pytest $(addprefix --ignore=,$(COURSE_TESTS) tests/site tests/test_released.py)
 
-# These three run beside the first, so each holds its report back until it is whole.
+# The others run beside the first, so each holds its report back until it is whole.
 WHOLE = status=$$?; printf '\n%s\n' "$$report"; exit $$status
 
 test-browser: $(VENV)/.test
 	@report=$$($(RUN) pytest $(BROWSER_TESTS) 2>&1); $(WHOLE)
+
+test-course: $(VENV)/.test
+	@report=$$($(RUN) pytest $(COURSE_TESTS) --ignore=tests/course/browser 2>&1); $(WHOLE)
 
 test-released: $(VENV)/.test
 	@report=$$($(RUN) pytest tests/test_released.py 2>&1); $(WHOLE)

@@ -302,7 +302,7 @@ def random_table(seed):
         return scale * (slope * xi[:, :-1].T).T * units
 
     x, t = cp.Variable(n), cp.Variable()
-    losses = cp.abs(rows @ x - target) ** power if power else target - rows @ x
+    losses = cp.abs(rows @ x - target) ** int(power) if power else target - rows @ x
     risk = t + p / p.sum() @ cp.pos(losses - t) / (1 - beta)
     goal = cp.Minimize(mean_weight * (p / p.sum() @ losses) + (1 - mean_weight) * risk)
     least = cp.Problem(goal, [x >= -1, x <= 2, sides @ x <= caps] * int(limited)).solve("CLARABEL")
