@@ -9,6 +9,7 @@ import cvxpy as cp
 import known_problems
 import numpy as np
 import pytest
+from convex_problems import convex_problem
 from scipy import special, stats
 from scipy.optimize import LinearConstraint
 
@@ -353,7 +354,30 @@ def test_an_optimum_on_the_edge_of_where_the_loss_is_finite(n, on_failure):
 
 def test_a_start_outside_a_thin_feasible_set():
     """Clarabel cannot project onto this one, so the active set method does."""
-    from convex_problems import convex_problem
-
     case = convex_problem(21, most_controls=20)
     assert case.violation(case.problem.project(case.problem.z0)) < 1e-6
+
+
+def test_a_quadratic_program_that_fails_cannot_lead_outside_the_constraints():
+    """Here the cutting planes reach so far that the interior-point method breaks down."""
+    case = convex_problem(1477)
+    result = ct.solve(case.problem, case.beta, mean_weight=case.mean_weight, seed=1477)
+    assert case.violation(result.z) < 1e-7
+    assert result.converged and abs(case.excess(result.z)) < 3e-3
+
+
+def test_an_l1_cost_on_81_controls_of_a_pde():
+    n, weight = 81, 2e-3 / 82
+    differences = np.eye(n + 1, n) - np.eye(n + 1, n, k=-1)
+    terms = [(n + 1) * half.T @ half for half in (differences[:41], differences[41:])]
+    mass, target = np.eye(n) / (n + 1), np.sin(np.linspace(0, 2 * np.pi, n))
+    table = np.random.default_rng(0).lognormal(0, 0.4, (20, 2))
+    parts = dict(terms=terms, control=mass, observation=mass, target=target, nu=1e-6)
+    problem = ct.AffineProblem(coefficients=np.abs, scenarios=table, l1=weight, **parts)
+    x = cp.Variable(n)
+    responses = [np.linalg.solve(np.tensordot(row, terms, 1), mass) for row in table]
+    misfits = cp.hstack([cp.sum_squares(S @ x - target) / (2 * (n + 1)) for S in responses])
+    costs = 1e-6 / 2 * cp.sum_squares(x) + weight * cp.norm1(x)
+    result = ct.solve(problem, 0.9)
+    assert_solved(result, least_by_cvxpy(misfits, 0.9, extra=costs))
+    assert np.sum(result.z == 0) >= 10

@@ -28,7 +28,7 @@ from .bundle import Bundle
 from .curvature import Curvature
 from .feasible_set import FeasibleSet, Step
 from .function import TOO_FAR, Function, Planes, Point
-from .interior_point import Program, Solution, solve_program
+from .interior_point import Program, feasible_solution, solve_program
 from .preconditioner import column_scales, principal_axes
 
 
@@ -119,7 +119,8 @@ class CuttingPlanes:
 
         # An error in the measured curvature could shrink the region that the proof covers.
         proof_basis = self._whitened_basis(gradients) if len(curvature) else basis
-        most_gain = self._solve(proof_basis, furthest, tolerance).most_gain_within(radius)
+        proof = solve_program(*self._program(proof_basis, furthest, tolerance), tolerance)
+        most_gain = proof.most_gain_within(radius)
         if most_gain <= tolerance:
             if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
                 self.lower_bound = self.best.value - most_gain
@@ -141,22 +142,22 @@ class CuttingPlanes:
             return bundle.gain_at(target, t) + feasible.l1(z) - feasible.l1(target)
 
         def solve() -> Step:
-            solution = self._solve(basis, self.reach, tolerance)
+            solution = feasible_solution(*self._program(basis, self.reach, tolerance), tolerance)
             bundle.prune(solution.multipliers[: len(bundle.terms)])
             target = feasible.snapped(z + basis @ solution.x[:-1], distances)
             return Step(target, gain_at(target, bundle.t + solution.x[-1]))
 
         return feasible.best_step(z, solve, gain_at)
 
-    def _solve(self, basis: Array, reach: float, tolerance: float) -> Solution:
-        """The unknowns are the step, in the whitened basis, and the change of t."""
+    def _program(self, basis: Array, reach: float, tolerance: float) -> tuple[Program, float]:
+        """With its scale. The unknowns are the step, in the whitened basis, and the change of t."""
         bundle = self.bundle
         rows = np.column_stack([bundle.slopes[:, :-1] @ basis, bundle.slopes[:, -1]])
         linear = np.append(np.zeros(basis.shape[1]), bundle.c)
         program = Program(1 / reach, linear, rows, -bundle.errors, bundle.terms)
         program = self.feasible.add_to(program, self.best.z, basis)
         self.operations += len(program.rows) * len(linear) ** 2
-        return solve_program(program, min(reach, max(self.best.spread, tolerance)), tolerance)
+        return program, min(reach, max(self.best.spread, tolerance))
 
     def _whitened_basis(self, rows: Array) -> Array:
         """Columns that span the steps which keep the equalities, orthonormal in |rows @ step|."""

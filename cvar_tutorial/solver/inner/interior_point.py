@@ -9,14 +9,23 @@ takes a fifth of Clarabel's time; with 20 assets it takes twice as long, but onl
 Every iterate also gives a dual bound, so a program that is solved badly cannot give a false proof.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from ...checks import Array
-from ..constants import QP_ACCURACY, QP_FEASIBILITY, QP_ITERATIONS, QP_STEP_FRACTION, ROUNDOFF
+from ..constants import (
+    LONGEST_FACTOR,
+    QP_ACCURACY,
+    QP_ATTEMPTS,
+    QP_FEASIBILITY,
+    QP_ITERATIONS,
+    QP_STEP_FRACTION,
+    QP_VIOLATION,
+    ROUNDOFF,
+)
 
 CONSTRAINT = -1  #: the term of a row that is a constraint
 
@@ -74,6 +83,22 @@ def solve_program(program: Program, scale: float, small: float) -> Solution:
         if infeasibility < QP_FEASIBILITY and state.slacks @ state.multipliers < QP_ACCURACY * gain:
             break
     return Solution(state.x, state.multipliers, duals)
+
+
+def feasible_solution(program: Program, scale: float, small: float) -> Solution:
+    """`solve_program`, with an x that is sure to satisfy the constraints.
+
+    The iterations can fail when the weight is tiny. A larger weight gives a shorter step and a
+    better conditioned program. If that fails too, x = 0 is the one point known to be feasible.
+    """
+    constraints = program.terms == CONSTRAINT
+    for _ in range(QP_ATTEMPTS):
+        solution = solve_program(program, scale, small)
+        excess = program.rows[constraints] @ solution.x + program.offsets[constraints]
+        if excess.max(initial=0) <= QP_VIOLATION * max(scale, np.linalg.norm(solution.x)):
+            return solution
+        program = replace(program, weight=LONGEST_FACTOR * program.weight)
+    return replace(solution, x=np.zeros_like(solution.x))
 
 
 class _Iterate:

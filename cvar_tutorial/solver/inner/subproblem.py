@@ -10,7 +10,7 @@ from ...checks import Array
 from ..constants import DENSE_CONTROLS, DUAL_ITERATIONS, QP_ACCURACY, SNAP_SHARE
 from .curvature import Hessian
 from .feasible_set import FeasibleSet, Step
-from .interior_point import Program, solve_program
+from .interior_point import Program, feasible_solution
 
 
 class QuadraticModel:
@@ -68,7 +68,7 @@ class QuadraticModel:
         if feasible.weights.any() or (rows @ (basis @ x) > room).any():
             empty = np.empty((0, len(x)))
             program = Program(1 / scale, pull / size, empty, np.empty(0), np.empty(0, dtype=int))
-            x = solve_program(feasible.add_to(program, z, basis), scale, self.small).x
+            x = feasible_solution(feasible.add_to(program, z, basis), scale, self.small).x
         target = feasible.snapped(z + basis @ x, self.snap_distances)
         return Step(target, max(self.gain_at(target, gradient, length), 0.0))
 
