@@ -21,6 +21,7 @@ FIRST_SIZE = 32  #: The smallest first sample gives each replicate four draws.
 GROWTH = 4  #: With this factor, the earlier stages together cost a third of the last.
 SMALLER_GROWTH = (1.5, 2, 3)  #: These factors use up a budget that cannot pay for GROWTH.
 LARGER_GROWTH = (5, 6, 7, 8, 10, 12)  #: These use up a budget that cannot pay for two stages.
+FAR_GAP = 3  #: One stage of GROWTH will probably not close a gap of this many tolerances.
 STAGE_PASSES = 4.6  #: A stage's two or three steps take this many solves for each working row.
 
 # ---- The interval, and when a sample is trusted

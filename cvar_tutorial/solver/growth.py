@@ -4,6 +4,7 @@ import numpy as np
 
 from ..problems.budget import Stop
 from .constants import (
+    FAR_GAP,
     FIRST_SIZE,
     FIRST_TAIL,
     GROWTH,
@@ -64,7 +65,7 @@ def growth_factor(search: Search) -> float:
         return first_pass + STAGE_PASSES * working + screen.check_cost(count, working)
 
     factors = [*SMALLER_GROWTH, GROWTH]
-    is_far = search.verdict.gap > GROWTH / 2 * search.allowed_gap()
+    is_far = search.verdict.gap > FAR_GAP * search.allowed_gap()
     if is_far and cost(GROWTH) + cost(max(LARGER_GROWTH)) > left:
         factors += LARGER_GROWTH
     return max((f for f in factors if cost(f) <= left and f * sample.size <= MOST_DRAWS), default=0)

@@ -42,8 +42,8 @@ def test_on_the_network_the_typical_hessian_diverges_and_the_recipe_converges():
         rng = np.random.default_rng(seed)
         _, z = algorithm_1(model, 0.95, 1 / 3, 500, rng, H=typical_H)[-1]
         assert validation.excess(z) > DIVERGED
-        outcome = recipe.minimise(algorithm_2, model, 0.95, 50_000, rng)
-        assert outcome.converged and validation.excess(outcome.z) < WORST_EXCESS
+        outcome = recipe.minimise(algorithm_2, model, 0.95, 50_000, rng, tolerance=0.025)
+        assert outcome.converged and validation.excess(outcome.z) < 0.025
 
 
 def test_what_the_chapter_says_of_the_stored_runs():
