@@ -26,8 +26,12 @@ def cell_digests(notebook: Notebook) -> list[str]:
 
 def edition_mark(notebook: Notebook) -> dict[str, Any]:
     """The metadata for a chapter of the course: its number goes up if its cells have changed."""
-    old, cells = notebook["metadata"].get(KEY, {}), _digest("".join(cell_digests(notebook)))
-    return {KEY: {"edition": old.get("edition", 1) + (old.get("cells") != cells), "cells": cells}}
+    old = notebook["metadata"].get(KEY, {})
+    cells = _digest("".join(cell_digests(notebook)))
+    edition = old.get("edition", 1)
+    if old.get("cells") != cells:
+        edition += 1
+    return {KEY: {"edition": edition, "cells": cells}}
 
 
 def newer_edition(chapter: Path, copy: Path) -> int | None:
@@ -46,4 +50,6 @@ def newer_edition(chapter: Path, copy: Path) -> int | None:
     # Of the cells that tell the two editions apart, which does the reader have more of? If they
     # have edited all of those, go by the missing mark.
     lead = len(held & (first - now)) - len(held & (now - first))
-    return edition if held & first and (lead > 0 or (lead == 0 and now - first)) else None
+    is_our_chapter = bool(held & first)
+    is_first_edition = lead > 0 or (lead == 0 and bool(now - first))
+    return edition if is_our_chapter and is_first_edition else None

@@ -39,7 +39,7 @@ class Feedback:
     evaluation: Evaluation
     active: Mask  #: which of them had g' > 0
     rejected: Array  #: some draws that were turned away
-    rescale_error: float  #: below 1 asks for smaller error bars, above 1 allows larger ones
+    rescale_error: float  #: below 1 asks for smaller error bounds, above 1 allows larger ones
 
 
 class Surrogate(Protocol):

@@ -11,7 +11,9 @@ def test_stored_runs_begin_as_the_code_runs_them(name):
     table = TABLES[name]
     assert list(table.table) == table.settings
     rows = 0
-    for i in np.random.default_rng(0).permutation(len(table.settings))[:8]:
+    for count, i in enumerate(np.random.default_rng(0).permutation(len(table.settings))):
+        if count >= 8 and rows >= 24:  # runs that diverge are short, so more may be needed
+            break
         kept, fresh = table(*table.settings[i]), table.run(*table.settings[i], table.budget // 10)
         assert kept.keys() == fresh.keys()
         for column, values in fresh.items():
