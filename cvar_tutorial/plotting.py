@@ -43,13 +43,14 @@ NAMES = {
     "kappa2": "κ₂",
     "patchwork": "patchwork",
 }
+WIDTH = 9.2 + 1e-9  #: inches; older matplotlib rounds 9.2 times 100 down, to 919 pixels
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     """A figure and its axes. Fixed margins keep the axes still, and halve the drawing time."""
     height = 3.9 if rows == 1 else 3.2 * rows
-    figure = StyledFigure(figsize=(9.2, height), dpi=100)
+    figure = StyledFigure(figsize=(WIDTH, height), dpi=100)
     figure.set_label(being_drawn())
     figure.suptitle(title, y=1 - 0.08 / height, fontsize=11, fontweight="bold")
     margins = dict(left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.62 / height)
