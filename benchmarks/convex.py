@@ -1,6 +1,6 @@
 """Judge `ct.solve` on the generated problems of tests/convex_problems.py.
 
-    python benchmarks/convex.py [FIRST_SEED] [COUNT] [--truths-only]
+    python benchmarks/convex.py [FIRST_SEED] [COUNT]
 
 The default is 520 problems, 40 of each family, from seeds that are not used in development. After
 a change that was made for one of them, measure on a fresh range.
@@ -24,7 +24,7 @@ from solver_runs import (
 
 import cvar_tutorial as ct
 
-from convex_problems import convex_problem  # isort: skip (solver_runs puts it on the path)
+from convex_problems import NoOptimum, convex_problem  # isort: skip (needs solver_runs)
 
 TOL = 1e-3  #: the default of `ct.solve`
 CLOSE = 3e-3  #: a run within this of the least objective has solved its problem
@@ -95,19 +95,18 @@ def summary(name: str, runs: list[Run]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", nargs="?", type=int, default=1040)
+    parser.add_argument("first_seed", nargs="?", type=int, default=1560)
     parser.add_argument("count", nargs="?", type=int, default=520)
-    parser.add_argument("--truths-only", action="store_true", help="only fill cvxpy's cache")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
-    if arguments.truths_only:
-        for seed in seeds:
-            minimiser(seed // 2)
-        return
     measure_processor_time()
     runs = []
     for seed in seeds:
-        runs.append(run(seed))
+        try:
+            runs.append(run(seed))
+        except NoOptimum as error:
+            print(f"seed {seed} is left out: {error}", flush=True)
+            continue
         last = runs[-1]
         if last["status"] != "converged" or not is_solved(last) or not last["held"]:
             missed = "" if last["held"] else ", interval missed"

@@ -35,6 +35,10 @@ UNDER = 3.0  #: the cost of a unit too few, where a unit too many costs 1
 NEGLIGIBLE = 1e-12  #: the probability at which an infinite support is cut
 
 
+class NoOptimum(Exception):
+    """cvxpy could not solve the problem, so it cannot judge a solver."""
+
+
 @dataclass
 class Source:
     """The random input. The features and the target are `offset + xi @ loadings`."""
@@ -273,12 +277,15 @@ class Model:
                 limits.append(side @ x == cap if floor == cap else side @ x <= cap)
         program = cp.Problem(cp.Minimize(goal), limits)
         for fraction in 0.9, 0.7, 0.5:  # shorter steps help on exponential cones
-            with warnings.catch_warnings(action="ignore"):  # "may be inaccurate"
-                found = program.solve("CLARABEL", max_step_fraction=fraction)
+            try:
+                with warnings.catch_warnings(action="ignore"):  # "may be inaccurate"
+                    found = program.solve("CLARABEL", max_step_fraction=fraction)
+            except cp.SolverError:
+                continue
             # The program and `objective` are written separately, so each checks the other.
             if abs(found / self.objective(x.value) - 1) < 3e-5:
                 return x.value
-        raise AssertionError(f"cvxpy found {found}, but that is {self.objective(x.value)}")
+        raise NoOptimum("cvxpy found no optimum that agrees with the exact objective")
 
     def _finite_program(self, cp, x):
         """Rockafellar and Uryasev's program, over every outcome."""
