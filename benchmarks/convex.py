@@ -127,7 +127,8 @@ def main() -> None:
     for family in sorted({run["family"] for run in runs}):
         print_row(summary(family, [run for run in runs if run["family"] == family]))
     print_row(summary("all", runs))
-    print(f"\nThe lowest excess is {min(run['excess'] for run in runs):.1e}: cvxpy's own error.")
+    lowest = min(run["excess"] for run in runs)
+    print(f"\nThe lowest excess is {lowest:.1e}. It is negative only if cvxpy was less accurate.")
 
 
 if __name__ == "__main__":
