@@ -38,7 +38,7 @@ class Result:
     z: Array
     objective: float  #: CVaR at z, or the mixture or smoothed CVaR that was asked for
     interval: tuple[float, float]  #: holds the true objective at z, 95 times in 100
-    gap: float  #: a cautious estimate of how far that is above the least possible
+    gap: float  #: an estimate, not a bound, of how far that is above the least possible
     tolerance: float  #: the gap that was asked for, tol |objective| + atol
     threshold: float  #: VaR at z
     status: str

@@ -95,7 +95,7 @@ def feasible_solution(program: Program, scale: float, small: float) -> Solution:
     for _ in range(QP_ATTEMPTS):
         solution = solve_program(program, scale, small)
         excess = program.rows[constraints] @ solution.x + program.offsets[constraints]
-        if excess.max(initial=0) <= QP_VIOLATION * max(scale, np.linalg.norm(solution.x)):
+        if excess.max(initial=0) <= QP_VIOLATION * max(scale, float(np.linalg.norm(solution.x))):
             return solution
         program = replace(program, weight=LONGEST_FACTOR * program.weight)
     return replace(solution, x=np.zeros_like(solution.x))
