@@ -17,7 +17,7 @@ The method is retrospective approximation with a working set (chapter 12). Begin
     termination   the gap and the status
     result        the fields, with their `wording` and `plot`
     state         what `resume=` reads; `migration` reads that of older releases
-    constants     every number that affects a decision
+    constants     the numbers that several files share
 """
 
 from .driver import solve

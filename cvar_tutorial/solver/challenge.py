@@ -10,21 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ..problems.budget import Stop
-from .constants import (
-    CHALLENGE_SHARE,
-    DENSE_CONTROLS,
-    HARMLESS_SHARE,
-    LEAST_TRIALS,
-    MOST_CONTRADICTIONS,
-    MOST_OPERATIONS,
-    MOST_ROUNDS,
-    PATIENCE_ROUNDS,
-    PROBE_LENGTHS,
-    ROWS_PER_CONTROL,
-    SAMPLE_TRIALS,
-    TABLE_TRIALS,
-    TRIALS_PER_ROUND,
-)
+from .constants import DENSE_CONTROLS, HARMLESS_SHARE
 from .inner.bfgs import Descent
 from .inner.cutting_planes import CuttingPlanes
 from .inner.function import TOO_FAR, Point
@@ -32,6 +18,18 @@ from .oracle import Undefined
 from .search import Note
 from .stage import Stage
 from .termination import confirmed_least, sampling_gap
+
+ROWS_PER_CONTROL = 2  #: At an exact optimum, up to n + 1 rows are tied at the threshold.
+CHALLENGE_SHARE = 0.1  #: The challenge gets at least this share of the tolerance or the noise.
+SAMPLE_TRIALS = 2  #: On a sample few trials must agree with B, since each stage also tests it.
+TABLE_TRIALS = 8  #: On a table more trials must agree with B, since nothing else tests it.
+TRIALS_PER_ROUND = 30  #: After so many trials, the working set is checked and BFGS has a turn.
+PATIENCE_ROUNDS = 4  #: If so many rounds gain less than the tolerance, the run has stalled.
+MOST_ROUNDS = 16  #: A challenge that needs more rounds is too slow to wait for.
+MOST_OPERATIONS = 4e9  #: Programs with this total of rows times n^2 take about 20 seconds.
+LEAST_TRIALS = 45  #: However large the programs, so many trials are allowed.
+MOST_CONTRADICTIONS = 5  #: Planes that contradict convexity more often than this are given up.
+PROBE_LENGTHS = (0.01, -0.01, 0.3, -0.3)  #: Short and long steps both ways reveal a maximum.
 
 
 def challenge(stage: Stage) -> None:

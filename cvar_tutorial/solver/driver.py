@@ -12,7 +12,7 @@ from ..problems.base import Problem, checked
 from ..problems.budget import Budget
 from ..problems.inputs import Table
 from .challenge import challenge
-from .constants import BUDGET_PER_ROW, DEFAULT_BUDGET, FAILED_SHARE
+from .constants import FAILED_SHARE
 from .growth import first_sample, next_sample
 from .measure import RiskMeasure
 from .oracle import Oracle
@@ -23,6 +23,9 @@ from .stage import Stage
 from .state import State, restore, save
 from .termination import Tolerance, judge, needs_challenge
 from .wording import explain, summarise
+
+DEFAULT_BUDGET = 10**6  #: This takes about a second if the loss is a numpy formula.
+BUDGET_PER_ROW = 200  #: A large table gets this many passes, far more than it usually needs.
 
 
 def outer_loop(search: Search, sample: Sample) -> Iterator[Stage]:

@@ -3,8 +3,13 @@
 import numpy as np
 
 from ..checks import Array
-from .constants import DENSE_CONTROLS, EDGE_BISECTIONS, EDGE_MARGIN, EDGE_OFFSET, EDGE_SHIFT
+from .constants import DENSE_CONTROLS
 from .oracle import Oracle, Undefined
+
+EDGE_OFFSET = 0.01  #: Going this share of the way back to the start leaves any corner.
+EDGE_SHIFT = 1e-5  #: Lines that are shifted by so little meet the same face of the edge.
+EDGE_BISECTIONS = 50  #: So many bisections find a crossing to round-off.
+EDGE_MARGIN = 1e-6  #: This share of the way to the edge allows for the error of its normal.
 
 
 def supporting_half_space(

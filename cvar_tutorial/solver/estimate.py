@@ -7,23 +7,22 @@ from scipy.special import stdtrit
 
 from ..checks import Array
 from ..risk import ROUNDOFF, threshold
-from .constants import (
-    CONFIDENCE,
-    HEAVY_INDEX,
-    HILL_COUNTS,
-    HILL_SHARE,
-    LEAST_EFFECTIVE,
-    REPEATED_DRAWS_FACTOR,
-    REPLICATES,
-    SKEW_FACTOR,
-    TRUSTED_DRAWS,
-    TRUSTED_EFFECTIVE,
-    TRUSTED_TAIL,
-    UNSEEN_FACTOR,
-)
+from .constants import REPLICATES
 from .measure import RiskMeasure
 from .samples import Sample
 from .screen import Losses
+
+CONFIDENCE = 0.95  #: This is the conventional level of an interval.
+SKEW_FACTOR = 4  #: With this factor, intervals hold for lognormal and rare losses.
+LEAST_EFFECTIVE = 1.5  #: One excess alone says nothing about how large the next may be.
+TRUSTED_DRAWS = 4000  #: So many draws miss an event of probability 1/1000 once in 50 times.
+TRUSTED_TAIL = 150  #: With fewer tail draws, the estimate of the noise is itself too noisy.
+TRUSTED_EFFECTIVE = 20  #: With fewer effective excesses, a few rare losses make up the tail.
+REPEATED_DRAWS_FACTOR = 64  #: Repeated draws cost no solves, and a kink hides their noise.
+UNSEEN_FACTOR = 3  #: An event that N draws did not show has a probability below 3 / N.
+HEAVY_INDEX = 0.8  #: A tail with a Hill index of 1 has no mean, and this leaves a margin.
+HILL_SHARE = 0.1  #: The Hill index describes the far tail, so only this share of it is used.
+HILL_COUNTS = (15, 100)  #: Fewer losses make the Hill index unsteady, and more are not needed.
 
 
 @dataclass(frozen=True)

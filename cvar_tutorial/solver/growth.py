@@ -3,19 +3,14 @@
 import numpy as np
 
 from ..problems.budget import Stop
-from .constants import (
-    FAR_GAP,
-    FIRST_SIZE,
-    FIRST_TAIL,
-    GROWTH,
-    LARGER_GROWTH,
-    MOST_DRAWS,
-    REPLICATES,
-    SMALLER_GROWTH,
-    STAGE_PASSES,
-)
+from .constants import FIRST_SIZE, GROWTH, MOST_DRAWS, REPLICATES, SMALLER_GROWTH
 from .samples import Sample
 from .search import Search
+
+FIRST_TAIL = 8  #: This many tail draws are enough to show a direction of descent.
+LARGER_GROWTH = (5, 6, 7, 8, 10, 12)  #: These use up a budget that cannot pay for two stages.
+FAR_GAP = 3  #: One stage of GROWTH will probably not close a gap of this many tolerances.
+STAGE_PASSES = 4.6  #: A stage's two or three steps take this many solves for each working row.
 
 
 def first_sample(search: Search) -> Sample:

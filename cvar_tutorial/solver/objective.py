@@ -14,7 +14,6 @@ from .constants import (
     BATCH_NUMBERS,
     CURVATURE_ROWS,
     DENSE_CONTROLS,
-    EXAMPLES_PER_CONTROL,
     LEAST_ROWS,
     RANK_TOLERANCE,
     REPLICATES,
@@ -22,6 +21,8 @@ from .constants import (
 from .inner.function import Derivatives, Planes, Point
 from .measure import RiskMeasure
 from .oracle import Oracle, Solved
+
+EXAMPLES_PER_CONTROL = 4  #: So many gradients estimate their second moment well enough.
 
 
 @dataclass(frozen=True)

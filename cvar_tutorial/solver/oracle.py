@@ -10,8 +10,10 @@ from ..checks import Array
 from ..problems.base import Evaluation, Problem
 from ..problems.inner_product import Metric
 from ..problems.simulator import NotFinite
-from .constants import RETRIES, RETRY_SHIFT
 from .samples import Sample
+
+RETRIES = 2  #: After so many retries in a row with no success, the failures are real.
+RETRY_SHIFT = 1e-12  #: A failure that so small a relative change of z removes was an accident.
 
 
 class Undefined(ValueError):

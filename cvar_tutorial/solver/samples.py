@@ -13,14 +13,11 @@ from scipy import sparse
 from ..checks import Array
 from ..problems.base import Problem
 from ..problems.inputs import Independent, Table
-from .constants import (
-    BATCH_NUMBERS,
-    FIRST_SIZE,
-    KEPT_NUMBERS,
-    LONGEST_BLOCK,
-    REPLICATES,
-    SOBOL_INPUTS,
-)
+from .constants import BATCH_NUMBERS, FIRST_SIZE, REPLICATES
+
+KEPT_NUMBERS = 2**24  #: At most 128 MB of draws are stored. The rest are drawn again.
+LONGEST_BLOCK = 2**17  #: Drawing this many takes well under a second, so Ctrl-C is quick.
+SOBOL_INPUTS = 1000  #: With more inputs, Sobol points are no better than random draws.
 
 
 @dataclass(frozen=True)

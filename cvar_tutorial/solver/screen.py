@@ -8,25 +8,23 @@ import numpy as np
 from ..algorithms.screening import AUDIT_SHARE, certified_region, check_bound
 from ..checks import Array, Mask
 from ..problems.base import Feedback, Modeller, Surrogate
-from .constants import (
-    AUDIT_DIVISOR,
-    DOUBTFUL_ROWS,
-    DOUBTFUL_SHARE,
-    LEAST_ROWS,
-    MARGIN_DEVIATIONS,
-    MOST_MARGIN,
-    PILOT_ROWS,
-    REFINEMENT_FACTOR,
-    REFINEMENTS,
-    ROUNDOFF,
-    SURROGATE_AUDIT,
-    SURROGATE_WIDTH,
-    TRAINING_ROWS,
-    UNSCREENED_MARGIN,
-)
+from .constants import LEAST_ROWS, ROUNDOFF
 from .measure import RiskMeasure
 from .oracle import Oracle
 from .samples import Sample
+
+MARGIN_DEVIATIONS = 4  #: A stage moves z by its noise, so about sqrt(tail) draws enter the tail.
+MOST_MARGIN = 3  #: A margin of more tails than this costs more than checking afterwards.
+UNSCREENED_MARGIN = 0.6  #: Without a surrogate a second check is expensive, so the margin grows.
+AUDIT_DIVISOR = 8  #: On a large sample, one row in eight shows whether the tail has moved.
+SURROGATE_AUDIT = 32  #: At least this many rejected rows are solved to test a user's bound.
+SURROGATE_WIDTH = 64  #: A surrogate needs about this many numbers of memory for each row.
+PILOT_ROWS = 24  #: The first surrogate needs some solved rows to learn from.
+TRAINING_ROWS = 100  #: The surrogate's greedy step looks at this many rows, as in the paper.
+REFINEMENTS = 4  #: Each refinement of the surrogate costs a prediction for every row.
+REFINEMENT_FACTOR = 0.25  #: A refinement asks for this share of the surrogate's error.
+DOUBTFUL_ROWS = 20  #: Solving this many rows costs about as much as refining the surrogate.
+DOUBTFUL_SHARE = 0.1  #: Solving this share of the tail costs little beside the steps.
 
 
 @dataclass(frozen=True)

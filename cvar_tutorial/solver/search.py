@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..checks import Array
-from .constants import SMALLEST_TOLERANCE, TABLE_PASSES
+from .constants import SMALLEST_TOLERANCE
 from .estimate import UNKNOWN, Estimate, distrust, estimate, least_trusted_size
 from .inner.curvature import Curvature
 from .inner.feasible_set import FeasibleSet
@@ -15,6 +15,8 @@ from .oracle import Oracle, Undefined
 from .samples import Sample, Source
 from .screen import Losses, Screen
 from .termination import Tolerance, Verdict
+
+TABLE_PASSES = 3  #: Solving a table exactly takes two passes over it, and the steps between.
 
 
 class Note(Enum):

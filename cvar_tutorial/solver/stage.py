@@ -5,21 +5,11 @@ import numpy as np
 from ..problems.budget import Stop
 from .constants import (
     CURVATURE_ROWS,
-    CURVATURE_SHARE,
     DENSE_CONTROLS,
-    FLAT_SMOOTHING,
     HARMLESS_SHARE,
     MODEL_MARGIN,
-    NEGLIGIBLE_SHARE,
-    OVERFITTED_FALL,
     RANK_TOLERANCE,
     ROUNDOFF,
-    ROUNDS_PER_STAGE,
-    SMOOTHING_FACTOR,
-    SMOOTHING_HALVINGS,
-    SMOOTHING_SHARE,
-    STEPS_PER_ROUND,
-    UNBOUNDED_FALL,
 )
 from .edge import supporting_half_space
 from .inner.bfgs import Descent, Goal, bfgs
@@ -30,6 +20,17 @@ from .oracle import Undefined
 from .search import Note, Search
 from .termination import Findings
 from .working_set import WorkingSet
+
+NEGLIGIBLE_SHARE = 0.01  #: A gain below this share of the tolerance is not worth a step.
+SMOOTHING_SHARE = 0.1  #: Smoothing may cost this share of the noise or of the tolerance.
+SMOOTHING_FACTOR = 16  #: If the smoothing shrinks faster, the learned curvature becomes useless.
+SMOOTHING_HALVINGS = 40  #: After so many halvings, eps is near the round-off of the losses.
+FLAT_SMOOTHING = 0.01  #: If all tail losses are equal, eps begins at this share of their size.
+STEPS_PER_ROUND = 20  #: After so many steps, the working set and preconditioner may be stale.
+ROUNDS_PER_STAGE = 8  #: If these do not settle a stage, a larger sample or the challenge must.
+CURVATURE_SHARE = 0.1  #: Measuring the curvature may take this share of the solves.
+UNBOUNDED_FALL = 1e15  #: After a fall of so many times the first value, no digit of it is left.
+OVERFITTED_FALL = 100  #: A small sample is often unbounded by chance, so its stage ends earlier.
 
 
 class Stage:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from .constants import GROWTH, RANK_TOLERANCE, RESUME_AUDIT, SMALLER_GROWTH
+from .constants import GROWTH, RANK_TOLERANCE, SMALLER_GROWTH
 from .growth import first_sample, next_sample, sample_of_size
 from .measure import RiskMeasure
 from .samples import Sample
 from .screen import Losses
 from .search import Search
 
+RESUME_AUDIT = 64  #: So many tail rows, and other rows, show whether stored losses still hold.
 VERSION = 2  #: of this form. Release 1.1 had no such form: see migration.py
 
 

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .constants import (
-    DROP_SHARE,
-    FINEST_TOLERANCE,
-    MODEL_MARGIN,
-    MOST_STIFFNESS,
-    SMALLEST_TOLERANCE,
-    TABLE_PRECISION,
-    ZERO_TOLERANCE,
-)
+from .constants import MODEL_MARGIN, SMALLEST_TOLERANCE
+
+TABLE_PRECISION = 10  #: A table has no noise, so it is solved this much more finely than asked.
+FINEST_TOLERANCE = 1e-9  #: The quadratic programs cannot prove a smaller relative gap.
+ZERO_TOLERANCE = 1e-13  #: An objective this small beside gradient times control is zero.
+DROP_SHARE = 0.5  #: With fourfold growth, a third of a stage's gain is expected to remain.
+MOST_STIFFNESS = 30  #: If B overstates the curvature by a larger factor, it is not believed.
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,16 @@ from math import ceil
 import numpy as np
 
 from ..checks import Array
-from .constants import DENSE_CONTROLS, LEAST_TERMS, ROUNDOFF, SUBSPACE_TERMS, TERMS_PER_CONTROL
+from .constants import DENSE_CONTROLS, ROUNDOFF
 from .inner.function import Point
 from .objective import Objective
 from .oracle import Undefined
 from .screen import Losses
 from .search import Candidate, Note, Search
+
+LEAST_TERMS = 1000  #: Beyond this many, rows share their planes, to keep the programs small.
+TERMS_PER_CONTROL = 6  #: The rows tied at the threshold need planes of their own.
+SUBSPACE_TERMS = 32  #: With very many controls each plane takes much memory, so few are made.
 
 
 class WorkingSet:

@@ -6,13 +6,13 @@ from exercise_helpers import verdict_after_change
 from scipy.optimize import minimize_scalar
 
 from cvar_tutorial.course.exercises import EXERCISES
-from cvar_tutorial.solver import constants
+from cvar_tutorial.solver import constants, estimate, growth, termination
 
 
 def test_the_numbers_in_the_prose_are_those_of_the_solver():
-    assert (constants.FIRST_TAIL, constants.GROWTH, constants.REPLICATES) == (8, 4, 8)
-    assert (constants.TRUSTED_DRAWS, constants.TRUSTED_TAIL) == (4000, 150)
-    assert (constants.DROP_SHARE, constants.MODEL_MARGIN) == (1 / 2, 3)
+    assert (growth.FIRST_TAIL, constants.GROWTH, constants.REPLICATES) == (8, 4, 8)
+    assert (estimate.TRUSTED_DRAWS, estimate.TRUSTED_TAIL) == (4000, 150)
+    assert (termination.DROP_SHARE, termination.MODEL_MARGIN) == (1 / 2, 3)
 
 
 def search_on_a_log_scale(value):

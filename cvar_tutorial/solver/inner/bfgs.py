@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ...problems.budget import Stop
-from ..constants import FIRST_GAIN, LONGEST_FACTOR, NORM_TEST_THETA
+from ..constants import LONGEST_FACTOR
 from .curvature import Curvature, Hessian
 from .feasible_set import FeasibleSet
 from .function import Function, Point
 from .line_search import Iterate, line_search
 from .subproblem import QuadraticModel
+
+NORM_TEST_THETA = 0.15  #: A step this small beside its sampling error is not worth taking.
+FIRST_GAIN = 0.05  #: With no curvature known, the first step aims at this share of the value.
 
 
 @dataclass(frozen=True)

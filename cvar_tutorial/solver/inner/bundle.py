@@ -4,8 +4,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...checks import Array
-from ..constants import ACTIVE_MULTIPLIER, DENSE_CONTROLS, SPARE_PLANES
+from ..constants import DENSE_CONTROLS
 from .function import Planes, Point
+
+ACTIVE_MULTIPLIER = 1e-4  #: A plane with a larger multiplier shaped the step, and must be kept.
+SPARE_PLANES = 3  #: More inactive planes for each term and control make the programs slow.
 
 
 class Bundle:

@@ -6,16 +6,13 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.inner_product import Metric
-from ..constants import (
-    DENSE_CONTROLS,
-    MOST_PAIRS,
-    PAIRS_PER_CONTROL,
-    RANK_TOLERANCE,
-    RECENT_PAIRS,
-    ROUNDOFF,
-)
+from ..constants import DENSE_CONTROLS, RANK_TOLERANCE, ROUNDOFF
 from .function import Derivatives, Point
 from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening, column_scales
+
+PAIRS_PER_CONTROL = 5  #: So many remembered steps cover every direction.
+MOST_PAIRS = 200  #: Each remembered step adds to the time of every later one.
+RECENT_PAIRS = 20  #: This is the usual memory of limited-memory BFGS.
 
 
 @dataclass(frozen=True)

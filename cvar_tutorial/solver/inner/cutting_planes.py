@@ -11,25 +11,21 @@ from contextlib import suppress
 import numpy as np
 
 from ...checks import Array
-from ..constants import (
-    BACKTRACKS,
-    DENSE_CONTROLS,
-    GOOD_RATIO,
-    LONGEST_FACTOR,
-    PROOF_PRECISION,
-    PROOF_RADIUS,
-    RANK_TOLERANCE,
-    REACH_FACTOR,
-    SERIOUS_RATIO,
-    SNAP_SHARE,
-    USELESS_RISE,
-)
+from ..constants import DENSE_CONTROLS, LONGEST_FACTOR, RANK_TOLERANCE, SNAP_SHARE
 from .bundle import Bundle
 from .curvature import Curvature
 from .feasible_set import FeasibleSet, Step
 from .function import TOO_FAR, Function, Planes, Point
 from .interior_point import Program, feasible_solution, solve_program
 from .preconditioner import column_scales, principal_axes
+
+SERIOUS_RATIO = 0.05  #: A trial that makes this share of its predicted gain becomes the centre.
+GOOD_RATIO = 0.5  #: After this share of the predicted gain, the next step may be longer.
+REACH_FACTOR = 4  #: A good step multiplies the reach by this, and a bad one halves it.
+USELESS_RISE = 10  #: Planes from more spreads above the centre say little about its region.
+BACKTRACKS = 8  #: A trial step is shortened by at most eight factors of ten.
+PROOF_RADIUS = 1e3  #: A proof covers steps that change the losses by so many times their size.
+PROOF_PRECISION = 1e-8  #: Beyond the tolerance divided by this, round-off would spoil a proof.
 
 
 class CuttingPlanes:

@@ -9,18 +9,16 @@ from scipy import sparse
 from ...checks import Array
 from ...problems.base import Problem
 from ...problems.constraints import half_space
-from ..constants import (
-    DENSE_CONTROLS,
-    FACE_STEP,
-    HALF_SPACES_PER_CONTROL,
-    MOST_HALF_SPACES,
-    PROJECTION_LENGTHS,
-    PROJECTION_ROUNDS,
-    PROJECTION_SHARE,
-    RANK_TOLERANCE,
-    SMALLEST_MOVE,
-)
+from ..constants import DENSE_CONTROLS, RANK_TOLERANCE
 from .interior_point import CONSTRAINT, Program
+
+PROJECTION_ROUNDS = 12  #: Few programs are spent on one step, since its half-spaces are kept.
+PROJECTION_LENGTHS = (1, 0.3, 0.1, 0.01)  #: Shorter steps reveal the nearest faces.
+PROJECTION_SHARE = 0.5  #: A projected step that keeps this share of the gain is good enough.
+FACE_STEP = 1e-4  #: So short a relative step meets only the faces that z lies on.
+SMALLEST_MOVE = 1e-8  #: The direction of a smaller relative move is mostly round-off.
+HALF_SPACES_PER_CONTROL = 10  #: A corner needs n half-spaces, and many more are met on the way.
+MOST_HALF_SPACES = 1000  #: Each half-space is a dense row in every program.
 
 
 @dataclass(frozen=True)

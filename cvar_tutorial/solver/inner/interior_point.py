@@ -16,17 +16,13 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from ...checks import Array
-from ..constants import (
-    LONGEST_FACTOR,
-    QP_ACCURACY,
-    QP_ATTEMPTS,
-    QP_FEASIBILITY,
-    QP_ITERATIONS,
-    QP_STEP_FRACTION,
-    QP_VIOLATION,
-    ROUNDOFF,
-)
+from ..constants import LONGEST_FACTOR, QP_ACCURACY, ROUNDOFF
 
+QP_FEASIBILITY = 1e-11  #: Only this share of the first infeasibility may remain.
+QP_ITERATIONS = 60  #: A program usually needs a third of these.
+QP_VIOLATION = 1e-8  #: A step has failed if it breaks a constraint by this share of its length.
+QP_ATTEMPTS = 12  #: With LONGEST_FACTOR, these make any program well conditioned.
+QP_STEP_FRACTION = 0.99  #: This is the usual share of the way to the boundary.
 CONSTRAINT = -1  #: the term of a row that is a constraint
 
 

@@ -6,16 +6,14 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.budget import Stop
-from ..constants import (
-    ARMIJO,
-    BRACKET_WIDTH,
-    LINE_SEARCH_TRIALS,
-    LONGEST_FACTOR,
-    ROUNDOFF,
-    WOLFE,
-)
+from ..constants import LONGEST_FACTOR, ROUNDOFF
 from .function import TOO_FAR, Derivatives, Function, Point
 from .subproblem import QuadraticModel
+
+ARMIJO = 1e-4  #: This is the usual share of the expected gain that a step must make.
+WOLFE = 0.7  #: A step is lengthened while more than this share of the slope remains.
+BRACKET_WIDTH = 1.2  #: A step that is not this much longer than the best is not worth trying.
+LINE_SEARCH_TRIALS = 30  #: Thirty factors of ten cover any choice of units.
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,12 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.inner_product import Metric
-from ..constants import DIFFERENCE_STEP, MOST_STRETCH, NOISE_MARGIN, RANK_TOLERANCE, ROUNDOFF
+from ..constants import RANK_TOLERANCE, ROUNDOFF
 from .function import TOO_FAR, Function, Point
+
+DIFFERENCE_STEP = 1e-6  #: This relative step balances round-off against a changing curvature.
+MOST_STRETCH = 1e3  #: Longer differences would go too far beyond the constraints.
+NOISE_MARGIN = 2  #: A measured curvature counts if it is this many times its own error.
 
 
 class Preconditioner(Protocol):

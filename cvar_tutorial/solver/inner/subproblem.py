@@ -7,10 +7,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
 from ...checks import Array
-from ..constants import DENSE_CONTROLS, DUAL_ITERATIONS, QP_ACCURACY, SNAP_SHARE
+from ..constants import DENSE_CONTROLS, QP_ACCURACY, SNAP_SHARE
 from .curvature import Hessian
 from .feasible_set import FeasibleSet, Step
 from .interior_point import Program, feasible_solution
+
+DUAL_ITERATIONS = 200  #: An inexact step does no harm, since the line search checks it.
 
 
 class QuadraticModel:
