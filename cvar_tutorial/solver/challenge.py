@@ -17,7 +17,7 @@ from .inner.function import TOO_FAR, Point
 from .oracle import Undefined
 from .search import Note
 from .stage import Stage
-from .termination import confirmed_least, sampling_gap
+from .termination import Findings, confirmed_least, sampling_gap
 
 ROWS_PER_CONTROL = 2  #: At an exact optimum, up to n + 1 rows are tied at the threshold.
 CHALLENGE_SHARE = 0.1  #: The challenge gets at least this share of the tolerance or the noise.
@@ -32,13 +32,14 @@ MOST_CONTRADICTIONS = 5  #: Planes that contradict convexity more often than thi
 PROBE_LENGTHS = (0.01, -0.01, 0.3, -0.3)  #: Short and long steps both ways reveal a maximum.
 
 
-def challenge(stage: Stage) -> None:
+def challenge(stage: Stage) -> Findings:
     """Leaves the stage "settled", "stalled", "unbounded" or out of "budget"."""
     stage.challenged = True
     try:
         _Challenge(stage).run()
     except Stop:
         stage.outcome = "budget"
+    return stage.findings()
 
 
 class _Challenge:

@@ -19,7 +19,7 @@ from .oracle import Oracle
 from .result import Progress, Result
 from .samples import Sample
 from .search import Note, Search
-from .stage import Stage
+from .stage import Stage, next_aim
 from .state import State, restore, save
 from .termination import Tolerance, judge, needs_challenge
 from .wording import explain, summarise
@@ -33,14 +33,14 @@ def outer_loop(search: Search, sample: Sample) -> Iterator[Stage]:
     while True:
         search.move_to(sample)  # measure the best control on the whole sample
         stage = Stage(search)  # choose the working set and the smoothing
-        stage.minimise()  # take BFGS steps, and check them on the whole sample
-        if needs_challenge(stage.findings()):
-            challenge(stage)  # try steps that do not rely on the learned curvature
-        search.verdict = judge(stage.findings())
+        found = stage.minimise()  # take BFGS steps, and check them on the whole sample
+        if needs_challenge(found):
+            found = challenge(stage)  # try steps that do not rely on the learned curvature
+        search.verdict = judge(found)
         yield stage
         if search.verdict.status != "running":
             return
-        search.aim = stage.next_aim()
+        search.aim = next_aim(found)
         sample = next_sample(search)  # the same draws, and three times as many new ones
 
 

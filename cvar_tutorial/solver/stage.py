@@ -33,6 +33,11 @@ UNBOUNDED_FALL = 1e15  #: After a fall of so many times the first value, no digi
 OVERFITTED_FALL = 100  #: A small sample is often unbounded by chance, so its stage ends earlier.
 
 
+def next_aim(found: Findings) -> float:
+    """What the smoothing may cost in the next steps."""
+    return max(SMOOTHING_SHARE * found.noise, found.smoothing / SMOOTHING_FACTOR)
+
+
 class Stage:
     """The steps on one sample, and what they show about the gap."""
 
@@ -70,7 +75,7 @@ class Stage:
             challenged=self.challenged,
         )
 
-    def minimise(self) -> None:
+    def minimise(self) -> Findings:
         """Rounds of BFGS steps. A table gets one, since its challenge goes on from there."""
         search = self.search
         for rounds_left in reversed(range(1 if self.sample.exact else ROUNDS_PER_STAGE)):
@@ -90,6 +95,7 @@ class Stage:
             search.curvature.forget()
             if len(search.starts) > 1:  # in the first stage, z0 may just have given a poor scale
                 search.best = self.working.start
+        return self.findings()
 
     def descend(self) -> Descent:
         """One round of BFGS steps from `point`."""
@@ -140,11 +146,8 @@ class Stage:
         self.missed = 0.0
         self.unfinished = max(self.search.best.value - least, 0.0)
 
-    def next_aim(self) -> float:
-        return max(SMOOTHING_SHARE * self.noise, self.smoothing / SMOOTHING_FACTOR)
-
     def smooth_less(self) -> None:
-        self.search.aim = self.next_aim()
+        self.search.aim = next_aim(self.findings())
         self._narrow_eps()
 
     def measure_curvature(self) -> None:
