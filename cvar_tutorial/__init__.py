@@ -15,6 +15,9 @@ from .risk import cvar, smooth_plus, smoothed_cvar, value_at_risk
 from .solver import evaluate, solve
 from .study.command import run_study
 from .study.store import load_study
+from .study.versions import RELEASE
+
+__version__ = RELEASE
 
 __all__ = [
     "AffineCoefficient",

@@ -4,6 +4,7 @@ import doctest
 import json
 import pickle
 import re
+import runpy
 from importlib import import_module
 from operator import attrgetter
 
@@ -20,17 +21,31 @@ from cvar_tutorial.course import editions
 RELEASED = ROOT / "tests" / "released"
 CHAPTERS = sorted(RELEASED.glob("*/notebooks/*.ipynb"))
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in RELEASED.glob("*/docs/*.md"))
-RESULTS = RELEASED / "1.1" / "results"
-RESULT_FIELDS = json.loads((RESULTS / "fields.json").read_bytes())
+RESULT_FIELDS = {
+    f"{path.parts[-3]}/results/{name}": fields
+    for path in sorted(RELEASED.glob("*/results/fields.json"))
+    for name, fields in json.loads(path.read_bytes()).items()
+}
+PAGES_WITH_EXAMPLES = [
+    "1.0/docs/api.md",
+    "1.1/docs/api.md",
+    "1.2/docs/api.md",
+    "1.2/docs/pde.md",
+    "1.2/docs/solver.md",
+]
 
 METHODS = {  # the manual gives these without their class
     "heat/rom.py:predict": "heat/rom.py:ReducedModel.predict",
     "pde/rom.py:predict": "pde/rom.py:ReducedModel.predict",
+    "pde/rom.py:predict_corrected": "pde/rom.py:ReducedModel.predict_corrected",
+    "pde/rom.py:predict_uncorrected": "pde/rom.py:ReducedModel.predict_uncorrected",
     "pde/basis.py:_recycled": "pde/basis.py:AffineModeller._recycled",
     "heat/reference.py:cvar": "heat/reference.py:Quadrature.cvar",
     "heat/basis.py:_recycled": "heat/basis.py:HeatModeller._recycled",
     "sampling.py:mean_and_variance": "sampling.py:PlainSampler.mean_and_variance",
     "sampling.py:weighted_estimate": "sampling.py:PlainSampler.weighted_estimate",
+    "algorithms/sampling.py:mean_and_variance": "algorithms/sampling.py:Sampler.mean_and_variance",
+    "algorithms/sampling.py:weighted_estimate": "algorithms/sampling.py:Sampler.weighted_estimate",
 }
 IN_PROSE = """
     sampling.py:Estimate sampling.py:PlainSampler.solve sampling.py:PlainSampler.gradient_terms
@@ -71,7 +86,7 @@ def test_a_released_chapter_runs_and_its_solutions_pass(path, kernel):
             )
             stubs.append(cell)
             solutions.append(nbformat.v4.new_code_cell(folded[1] + call[0]))
-    assert len(solutions) >= 2 or path.name.startswith("00")
+    assert len(solutions) >= 2 or path.name.startswith(("00", "glossary"))
     book.cells = [nbformat.v4.new_code_cell("%reset -f"), *book.cells, *solutions]
     client = NotebookClient(book, km=kernel, timeout=300)
     try:
@@ -90,13 +105,13 @@ def test_a_released_chapter_runs_and_its_solutions_pass(path, kernel):
             assert verdict in "".join(output.get("text", "") for output in cell.outputs), cell
 
 
-@pytest.mark.parametrize("release", ["1.0", "1.1"])
-def test_the_released_examples_give_the_same_results(release, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES)
+def test_the_released_examples_give_the_same_results(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (RELEASED / release / "docs" / "api.md").read_text(encoding="utf-8").replace("```", "")
-    examples = doctest.DocTestParser().get_doctest(text, {}, "api.md", None, 0)
+    text = (RELEASED / page).read_text(encoding="utf-8").replace("```", "")
+    examples = doctest.DocTestParser().get_doctest(text, {}, page, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
-    assert attempted > 20 and failed == 0
+    assert attempted > (20 if "api" in page else 5) and failed == 0
 
 
 @pytest.mark.parametrize("reference", NAMES)
@@ -136,11 +151,12 @@ def test_a_name_that_never_existed_is_still_an_error():
         ct.optimize.nothing  # noqa: B018
 
 
-def test_the_study_folder_of_release_1_1_opens_whole():
-    folder = RELEASED / "1.1" / "study"
+@pytest.mark.parametrize("release", ["1.1", "1.2"])
+def test_a_released_study_folder_opens_whole(release):
+    folder = RELEASED / release / "study"
     study = ct.load_study(folder)
     assert sorted(case.method for case in study.cases) == ["importance", "plain"]
-    assert [versions["cvar-tutorial"] for versions in study.versions] == ["1.1.0"] * 2
+    assert [versions["cvar-tutorial"] for versions in study.versions] == [f"{release}.0"] * 2
     for case, run in zip(study.cases, study.runs, strict=True):
         with np.load(folder / "runs" / f"kappa2_beta0.9_{case.method}_seed0.npz") as stored:
             np.testing.assert_array_equal(run.z, stored["z"])
@@ -149,8 +165,8 @@ def test_the_study_folder_of_release_1_1_opens_whole():
 
 
 @pytest.mark.parametrize("name", RESULT_FIELDS)
-def test_a_pickled_result_of_release_1_1_opens_with_every_public_field(name):
-    result = pickle.loads((RESULTS / f"{name}.pickle").read_bytes())
+def test_a_pickled_result_opens_with_every_public_field(name):
+    result = pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
     fields = dict(RESULT_FIELDS[name])
     assert repr(result) == fields.pop("printed")
     for column, values in fields.pop("history").items():
@@ -158,3 +174,19 @@ def test_a_pickled_result_of_release_1_1_opens_with_every_public_field(name):
     for field, value in fields.items():
         np.testing.assert_array_equal(getattr(result, field), value)
     assert len(result.plot().axes) == 2
+
+
+@pytest.mark.parametrize("name", [*ct.algorithms.minimize.METHODS, "mean", "depot"])
+def test_a_run_with_the_papers_settings_is_that_of_release_1_2(name):
+    folder = RELEASED / "1.2" / "results"
+    released = pickle.loads((folder / "runs.pickle").read_bytes())[name]
+    problems = runpy.run_path(str(folder / "problems.py"))
+    if name == "mean":
+        run = ct.minimize_mean(problems["plate"](), budget=600)
+    elif name == "depot":
+        run = ct.minimize_cvar(problems["depot"](), 0.9, method="plain", step=0.2, budget=2000)
+    else:
+        run = ct.minimize_cvar(problems["plate"](), 0.9, method=name, budget=600)
+    assert (run.status, run.message) == (released.status, released.message)
+    np.testing.assert_array_equal(run.history.solves, released.history.solves)
+    np.testing.assert_allclose(run.history.z, released.history.z, rtol=1e-7, atol=1e-12)

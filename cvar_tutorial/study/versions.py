@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from .plan import Case
 
-RELEASE = "1.2.0"  # not read from the install's metadata, which can be out of date in a checkout
+RELEASE = "1.3.0"  # not read from the install's metadata, which can be out of date in a checkout
 LIBRARIES = ("numpy", "scipy", "scikit-fem")
 
 
