@@ -23,7 +23,7 @@ from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.course.results.variances import write_table
 from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.heat.reference import interpolant_for
-from cvar_tutorial.risk import threshold
+from cvar_tutorial.risk import Tail
 from cvar_tutorial.study.plan import ALGORITHMS, BETAS, KAPPAS, Case, plan
 from cvar_tutorial.study.runner import heat_problem, run_case, run_cases
 from cvar_tutorial.study.store import Study, write_archive
@@ -87,10 +87,9 @@ def sobol_optimum(problem: ct.HeatProblem, beta: float, eps: float, seed: int) -
     def objective(z: Array) -> tuple[float, Array]:
         images = forms @ np.r_[1, z]
         losses = images @ np.r_[1, z] / 2
-        t = threshold(losses, np.ones(len(kept)), tail, eps)
-        value = t + ct.smooth_plus(losses - t, eps).sum() / tail + model.penalty(z)
-        slopes = ct.smooth_plus(losses - t, eps, 1)
-        return value, slopes @ images[:, 1:] / tail + model.nu * model.edge_mass @ z
+        risk = Tail(losses, np.ones(len(kept)), tail, eps)
+        gradient = risk.shares @ images[:, 1:] + model.nu * model.edge_mass @ z
+        return risk.value + model.penalty(z), gradient
 
     found = minimize(objective, start, jac=True, method="BFGS", options={"gtol": 1e-9})
     on_all_points = ct.smoothed_cvar(problem.losses(found.x, xi), beta, eps)

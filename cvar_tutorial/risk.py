@@ -3,6 +3,8 @@
 Numbers in brackets are equations of Pieraccini and Vanzan, arXiv:2502.10084.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
@@ -49,8 +51,7 @@ def smoothed_cvar(
     values, mass = _distribution(losses, weights)
     beta = checks.level(beta)
     eps = checks.positive("eps", eps)
-    t = threshold(values, mass, (1 - beta) * mass.sum(), eps)
-    return float(t + np.average(smooth_plus(values - t, eps), weights=mass) / (1 - beta))
+    return Tail(values, mass, (1 - beta) * mass.sum(), eps).value
 
 
 def smooth_plus(x: ArrayLike, eps: float, derivative: int = 0) -> Array:
@@ -102,6 +103,51 @@ def threshold(losses: Array, weights: Array, tail: float, eps: float) -> float:
     if excess(0.5) >= 0:
         return float(quantile + eps / 2)
     return float(quantile + eps * brentq(excess, -0.5, 0.5, xtol=1e-14, maxiter=500))
+
+
+def smoothed_slopes(losses: Array, t: float, eps: float) -> Array:
+    """g'(f - t) of each loss: 0 below the threshold t, 1 above it, and smooth in between."""
+    return smooth_plus(losses - t, eps, derivative=1)
+
+
+class Tail:
+    """The smoothed CVaR (4) of weighted losses, with its threshold (5) and its derivatives.
+
+    `mass` is the weight of the tail: 1 - beta if the weights are probabilities, and
+    (1 - beta) M if each of M draws has weight 1. Losses below the tail may be left out.
+
+    Examples
+    --------
+    >>> tail = Tail(np.array([1.0, 2.0, 3.0, 10.0]), np.ones(4), mass=2, eps=0.1)
+    >>> round(tail.value, 6), tail.shares.round(6).tolist()
+    (6.5, [0.0, 0.0, 0.5, 0.5])
+    """
+
+    def __init__(self, losses: Array, weights: Array, mass: float, eps: float) -> None:
+        self.losses = losses
+        self.weights = weights
+        self.mass = mass
+        self.eps = eps
+        self.threshold = threshold(losses, weights, mass, eps)
+        self._inside = np.flatnonzero(losses - self.threshold > -eps / 2)  # elsewhere g is 0
+
+    @cached_property
+    def value(self) -> float:
+        """t + sum_j weights_j g(f_j - t) / mass."""
+        excess = smooth_plus(self.losses[self._inside] - self.threshold, self.eps)
+        return float(self.threshold + self.weights[self._inside] @ excess / self.mass)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """g'(f - t) of each loss."""
+        slopes = np.zeros(len(self.losses))
+        slopes[self._inside] = smoothed_slopes(self.losses[self._inside], self.threshold, self.eps)
+        return slopes
+
+    @property
+    def shares(self) -> Array:
+        """The derivative of `value` in each loss, so that the gradient is shares @ gradients."""
+        return self.weights * self.slopes / self.mass
 
 
 def _distribution(losses: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:

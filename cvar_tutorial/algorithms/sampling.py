@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Array
 from ..problems.base import Evaluation, Problem
 from ..problems.budget import Budget
-from ..risk import smooth_plus, threshold
+from ..risk import Tail
 
 EAGER_BELOW = 0.8  #: below this beta, so many adjoints are needed that computing all is quicker
 
@@ -81,9 +81,9 @@ class Sampler(ABC):
         slopes = np.zeros(len(losses))
         if not solved.any():
             return np.nan, slopes
-        t = threshold(losses[solved], weights[solved], mass, self.eps)
-        slopes[solved] = smooth_plus(losses[solved] - t, self.eps, 1)
-        return t, slopes
+        tail = Tail(losses[solved], weights[solved], mass, self.eps)
+        slopes[solved] = tail.slopes
+        return tail.threshold, slopes
 
     def gradient_terms(self, full: Evaluation, weights: Array, slopes: Array) -> Array:
         """The gradient samples v_j with g' > 0. The others are zero and need no adjoint."""

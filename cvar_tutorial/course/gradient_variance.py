@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from ..heat.reference import Quadrature
-from ..risk import smooth_plus, threshold
+from ..risk import Tail, threshold
 
 
 def gradient_statistics(rule: Quadrature, z: Array, beta: float, eps: float) -> dict[str, float]:
@@ -12,8 +12,8 @@ def gradient_statistics(rule: Quadrature, z: Array, beta: float, eps: float) -> 
     weights = rule.weights
     losses = rule.losses(z)
     squares = rule.squared_gradient_norms(z)
-    t = threshold(losses, weights, 1 - beta, eps)
-    factors = smooth_plus(losses - t, eps, 1) / (1 - beta)
+    tail = Tail(losses, weights, 1 - beta, eps)
+    factors = tail.slopes / (1 - beta)
 
     def squared_mean(factors: Array) -> float:
         return rule.problem.norm(rule.gradient_sum(z, weights * factors)) ** 2
@@ -24,7 +24,7 @@ def gradient_statistics(rule: Quadrature, z: Array, beta: float, eps: float) -> 
     sharp = losses >= threshold(losses, weights, 1 - beta, 1e-14) - 1e-14  # the tail G of (11)
     given_tail = sharp / weights[sharp].sum()
     return dict(
-        threshold=t,
+        threshold=tail.threshold,
         gradient_norm=np.sqrt(squared_gradient),
         risk_region_probability=region,
         variance_risk_neutral=weights @ squares - squared_mean(np.ones(len(weights))),

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from ..checks import Array
 from ..problems.base import Problem
 from ..problems.inputs import Independent
-from ..risk import smooth_plus, threshold
+from ..risk import Tail
 
 #: Tight, so that the error which remains belongs to the sample and not to the optimiser.
 STOPPING_RULE = dict(ftol=1e-14, gtol=1e-8, maxiter=200)
@@ -49,15 +49,13 @@ def fixed_sample(
     def objective(u: Array) -> tuple[float, Array]:
         nonlocal solves, scale
         full = problem.evaluate(problem.z0 + to_z @ u, xi, eager=beta < EAGER_BELOW)
-        t = threshold(full.losses, np.ones(size), (1 - beta) * size, eps)
-        value = t + smooth_plus(full.losses - t, eps).mean() / (1 - beta)
-        slopes = smooth_plus(full.losses - t, eps, 1)
-        in_tail = slopes > 0
-        gradient = slopes[in_tail] @ full.gradients(in_tail) / ((1 - beta) * size)
+        tail = Tail(full.losses, np.ones(size), (1 - beta) * size, eps)
+        in_tail = tail.slopes > 0
+        gradient = tail.shares[in_tail] @ full.gradients(in_tail)
         solves += size + int(in_tail.sum())
         if scale == 0:  # the first call
-            scale = abs(value) or 1.0
-        return value / scale, root @ gradient / scale
+            scale = abs(tail.value) or 1.0
+        return tail.value / scale, root @ gradient / scale
 
     def record(u: Array) -> None:
         rows.append((problem.z0 + to_z @ u, solves, time.perf_counter() - start))

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from .. import checks
 from ..checks import Array
-from ..risk import smooth_plus, threshold
+from ..risk import Tail
 from .interpolant import Interpolant, tensor_grid, to_xi
 from .problem import HeatProblem, model_of
 
@@ -60,14 +60,8 @@ class Quadrature:
 
     def cvar(self, z: Array, beta: float, eps: float) -> tuple[float, Array, float]:
         """The smoothed CVaR at z, its gradient (18), and the threshold."""
-        losses = self.losses(z)
-        t = threshold(losses, self.weights, 1 - beta, eps)
-        rows = np.flatnonzero(losses >= t - eps / 2)
-        excess = losses[rows] - t
-        factors = np.zeros(len(losses))
-        factors[rows] = self.weights[rows] * smooth_plus(excess, eps, 1) / (1 - beta)
-        value = t + self.weights[rows] @ smooth_plus(excess, eps) / (1 - beta)
-        return float(value), self.gradient_sum(z, factors), t
+        tail = Tail(self.losses(z), self.weights, 1 - beta, eps)
+        return tail.value, self.gradient_sum(z, tail.shares), tail.threshold
 
     def mean_optimum(self) -> Array:
         """The risk-neutral control. The mean is quadratic in z, so one linear solve finds it."""

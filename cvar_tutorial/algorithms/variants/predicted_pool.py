@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.base import Evaluation, Surrogate
-from ...risk import smooth_plus, threshold
+from ...risk import smoothed_slopes, threshold
 from ..importance import ImportanceSampler
 from ..sampling import Setup, leave_out, next_size
 from ..screening import BLOCK, Pool, check_bound
@@ -65,7 +65,7 @@ class PredictedPool:
         eps = self.sampler.eps
         tail = (1 - beta) * pool.drawn
         t = threshold(pool.approx, np.ones(len(pool.xi)), tail, eps)
-        slopes = smooth_plus(pool.approx - t, eps, 1)
+        slopes = smoothed_slopes(pool.approx, t, eps)
         scores = np.zeros(len(slopes))
         gradient = np.zeros(len(problem.z0))
         active = np.flatnonzero(slopes)
@@ -100,8 +100,8 @@ class PredictedPool:
         upper = pool.approx + pool.bound
         lowest_threshold = threshold(lower, np.ones(len(lower)), tail, eps)
         highest_threshold = threshold(upper, np.ones(len(upper)), tail, eps)
-        greatest = smooth_plus(upper - lowest_threshold, eps, 1)
-        least = smooth_plus(lower - highest_threshold, eps, 1)
+        greatest = smoothed_slopes(upper, lowest_threshold, eps)
+        least = smoothed_slopes(lower, highest_threshold, eps)
         return greatest - least
 
     def pick(self, z: Array, size: int, surrogate: Surrogate, pool: Pool) -> Picked:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from ...checks import Array
 from ...problems.custom import CustomProblem
-from ...risk import smooth_plus, threshold
+from ...risk import Tail
 
 SPREAD = np.array([1.0, 0.5])  #: the means of the customer's two exponential coordinates
 UPPER_BOUND = 1.2  #: on the first coordinate of the constrained depot
@@ -38,10 +38,8 @@ def depot_problem(constrained: bool = False, *, fenced: bool = False) -> CustomP
 def depot_cvar(z: Array, beta: float, eps: float = 1e-4) -> tuple[float, Array]:
     """The smoothed CVaR and its gradient, by quadrature on a golden-ratio lattice."""
     xi, weights = _depot_lattice()
-    losses = depot_problem().losses(z, xi)
-    t = threshold(losses, weights, 1 - beta, eps)
-    value = t + weights @ smooth_plus(losses - t, eps) / (1 - beta)
-    return float(value), weights * smooth_plus(losses - t, eps, 1) @ (z - xi) / (1 - beta)
+    tail = Tail(depot_problem().losses(z, xi), weights, 1 - beta, eps)
+    return tail.value, tail.shares @ (z - xi)
 
 
 @cache

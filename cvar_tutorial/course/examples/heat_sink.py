@@ -11,7 +11,7 @@ from skfem.models import laplace, mass
 
 from ...checks import Array
 from ...pde.problem import AffineProblem
-from ...risk import smooth_plus, threshold
+from ...risk import Tail
 
 LENGTH = 0.24  #: of the base, in metres
 BASE = 0.004  #: its thickness
@@ -83,9 +83,8 @@ def least_cvar(forms: Array, tail: float, eps: float) -> Array:
     """The control that minimises the smoothed mean of the `tail` largest losses."""
 
     def objective(z: Array) -> tuple[float, Array]:
-        losses = losses_from(forms, z)
-        t = threshold(losses, np.ones(len(forms)), tail, eps)
-        form = np.tensordot(smooth_plus(losses - t, eps, 1) / tail, forms, 1)
-        return t + smooth_plus(losses - t, eps).sum() / tail, form[1:] @ np.r_[1, z]
+        risk = Tail(losses_from(forms, z), np.ones(len(forms)), tail, eps)
+        form = np.tensordot(risk.shares, forms, 1)
+        return risk.value, form[1:] @ np.r_[1, z]
 
     return minimize(objective, np.zeros(WAVES), jac=True, method="BFGS").x

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 from ...checks import Array
 from ...problems.custom import CustomProblem
-from ...risk import smooth_plus, threshold
+from ...risk import Tail, threshold
 
 MEAN_INPUT = np.array([0.0, 1.0])  #: both inputs have standard deviation 1
 MEAN_SQUARED_GRADIENT = 2.0  #: at z = 0: the squared mean of ξ₂ plus its variance
@@ -74,8 +74,8 @@ class AtStart:
 @cache
 def at_start(beta: float, eps: float) -> AtStart:
     """The threshold, the variances and the certified region (15), by quadrature."""
-    t = threshold(NODES, WEIGHTS, 1 - beta, eps)
-    factors = smooth_plus(NODES - t, eps, 1) / (1 - beta)
+    tail = Tail(NODES, WEIGHTS, 1 - beta, eps)
+    factors = tail.slopes / (1 - beta)
     mean_square = MEAN_SQUARED_GRADIENT * WEIGHTS @ factors**2
 
     approx, bound = rounded(NODES)
@@ -83,8 +83,8 @@ def at_start(beta: float, eps: float) -> AtStart:
     accepted = approx + bound >= cut_off
     w = WEIGHTS[accepted].sum()
     return AtStart(
-        threshold=t,
-        smoothed_cvar=t + WEIGHTS @ smooth_plus(NODES - t, eps) / (1 - beta),
+        threshold=tail.threshold,
+        smoothed_cvar=tail.value,
         variance=mean_square - 1,
         region_start=NODES[accepted][0],
         w=w,

@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize
 
 from ...checks import Array
-from ...risk import smooth_plus, smoothed_cvar, threshold
+from ...risk import Tail, smoothed_cvar
 from ..recipe import hessian, typical_optimum
 from .dense_model import Model
 
@@ -42,13 +42,10 @@ class ValidationSample:
     def objective(self, z: Array) -> tuple[float, Array]:
         """The smoothed CVaR and its partial derivatives."""
         model = self.model
-        tail = (1 - self.beta) * self.size
         losses, adjoint_loads = self._losses_and_adjoint_loads(z)
-        t = threshold(losses, np.ones(self.size), tail, self.eps)
-        slopes = smooth_plus(losses - t, self.eps, derivative=1)
-        adjoint = slopes @ self._solve(adjoint_loads.ravel()) / tail
-        value = t + smooth_plus(losses - t, self.eps).sum() / tail
-        return value, model.B.T @ adjoint + model.nu * model.E @ z
+        tail = Tail(losses, np.ones(self.size), (1 - self.beta) * self.size, self.eps)
+        adjoint = tail.shares @ self._solve(adjoint_loads.ravel())
+        return tail.value, model.B.T @ adjoint + model.nu * model.E @ z
 
     @cached_property
     def best(self) -> tuple[float, Array]:

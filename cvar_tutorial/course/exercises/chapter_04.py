@@ -6,7 +6,7 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.base import Problem
-from ...risk import smooth_plus, threshold
+from ...risk import Tail
 from ..examples.depot import depot_problem
 from .checking import Exercise
 
@@ -26,8 +26,7 @@ def _algorithm_1(problem: Problem, beta: float, iterations: int, fault: str = ""
     for _ in range(iterations):
         xi = problem.sample(rng, size)
         losses = problem.losses(z, xi)
-        t = threshold(losses, np.full(size, 1 / size), 1 - beta, eps)
-        slopes = smooth_plus(losses - t, eps, derivative=1)
+        slopes = Tail(losses, np.full(size, 1 / size), 1 - beta, eps).slopes
         samples = slopes[:, None] * problem.gradients(z, xi) / (1 - beta)
         unprojected = z - step * samples.mean(axis=0)
         new_z = unprojected if fault == "no projection" else problem.project(unprojected)

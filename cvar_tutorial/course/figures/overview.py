@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
-from ...risk import smooth_plus
+from ...risk import smoothed_slopes
 from ...study.plan import ALGORITHMS
 from ..examples.production import at_start, normal_cvar
 from ..numpy_algorithms import THETA
@@ -56,7 +56,7 @@ def _smoothing(ax: Axes, beta: float, eps: float) -> None:
     ax.fill_between(LOSSES, 1.6 * norm.pdf(LOSSES), color=PALE, alpha=0.6, lw=0)
     ax.text(-0.85, 0.06, "all losses", color=GREY, ha="center", fontsize=9)
     ax.plot([-3, var, var, 4.5], [0, 0, 1, 1], "--", color=INK, lw=1, label="sharp")
-    slopes = smooth_plus(LOSSES - exact.threshold, eps, 1)
+    slopes = smoothed_slopes(LOSSES, exact.threshold, eps)
     ax.plot(LOSSES, slopes, color=ACCENT, lw=2.5, label="smoothed")
     ax.set(xlim=(-3, 4.5), xticks=[-2, 0, 2, 4], ylim=(0, 1.08), yticks=[0, 0.5, 1])
     ax.set(xlabel="loss", ylabel="how much it counts")

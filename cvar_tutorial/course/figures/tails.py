@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ...checks import Array
 from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
-from ...risk import cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
+from ...risk import Tail, cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
 from ..widgets.explorer import BETA, Control, explorer
 
 _NORMAL = ndtri((np.arange(20_000) + 0.5) / 20_000)
@@ -167,8 +167,7 @@ def _sample_derivative(ax: Axes, beta: float, eps: float) -> None:
 
     def smoothed(z: float) -> Array:
         losses = (z - xi) ** 2 / 2
-        t = threshold(losses, np.ones(len(xi)), tail_count, eps)
-        return smooth_plus(losses - t, eps, 1) @ (z - xi) / tail_count
+        return Tail(losses, np.ones(len(xi)), tail_count, eps).shares @ (z - xi)
 
     controls = np.linspace(-1.5, 0.5, 161)
     ax.plot(controls, [unsmoothed(z) for z in controls], color=GREY, lw=1, label="unsmoothed")

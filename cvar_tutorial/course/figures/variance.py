@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...checks import Array
 from ...plotting import COLOURS, GREY, INK, NAMES, level_axis, log_axes, panels
-from ...risk import smooth_plus
+from ...risk import smoothed_slopes
 from ..examples.production import MEAN_SQUARED_GRADIENT, at_start, production_problem
 from ..numpy_algorithms import THETA
 from ..results.variances import LEVELS, PLACES, WIDTHS, tabulated
@@ -49,9 +49,9 @@ def simple_law(beta: float, eps: float) -> Figure:
 def _gradient_samples(ax: Axes, beta: float, eps: float) -> None:
     problem = production_problem()
     xi = problem.sample(np.random.default_rng(0), SHOWN_SAMPLES)
-    excess = problem.losses(problem.z0, xi) - at_start(beta, eps).threshold
+    slopes = smoothed_slopes(problem.losses(problem.z0, xi), at_start(beta, eps).threshold, eps)
     gradient_norms = np.abs(problem.gradients(problem.z0, xi)[:, 0])
-    norms = smooth_plus(excess, eps, 1) * gradient_norms / (1 - beta)
+    norms = slopes * gradient_norms / (1 - beta)
     zero = norms == 0
     ax.plot(np.flatnonzero(zero), norms[zero], ".", color=GREY, ms=3)
     ax.plot(np.flatnonzero(~zero), norms[~zero], ".", color=COLOURS["plain"], ms=4)

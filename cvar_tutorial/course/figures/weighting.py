@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...plotting import COLOURS, INK, NAMES, level_axis, log_axes, panels
-from ...risk import smooth_plus
+from ...risk import smoothed_slopes
 from ..results.variances import LEVELS, tabulated
 from ..widgets.explorer import BETA, KAPPA, explorer
 from .plate import quadrature
@@ -32,7 +32,7 @@ def _draw_shares(ax: Axes, beta: float, kappa: str) -> None:
     rule = quadrature(kappa)
     table = tabulated(kappa, "optimum", EPS)
     z, t = (table[name][LEVELS.index(beta)] for name in ("z", "threshold"))
-    scores = smooth_plus(rule.losses(z) - t, EPS, 1) * np.sqrt(rule.squared_gradient_norms(z))
+    scores = smoothed_slopes(rule.losses(z), t, EPS) * np.sqrt(rule.squared_gradient_norms(z))
     order = np.argsort(-scores)[: np.count_nonzero(scores)]
     region = np.cumsum(rule.weights[order]) / rule.weights[order].sum()
     green = COLOURS["gradient-weighted"]
