@@ -1,129 +1,95 @@
-"""Figures that keep the package's style whatever the user's is, and leave the user's alone.
+"""A figure and axes that give each thing they draw the package's colours, sizes and font.
 
-matplotlib reads its style from one global table, `rcParams`, at every call. Changing that table
-for a while, as `rc_context` does, would restyle what another thread is drawing. So no entry is
-ever changed. Instead, look-ups get our values while one of our figures is being worked on, and
-only in the thread that works on it: inside any method of a `StyledFigure` or of its axes, and
-while one of `DRAWING_MODULES` makes a shape that is on no axes yet, such as `Circle(...)`.
+matplotlib takes what a call leaves out from one global table, `rcParams`. That table is the
+user's, and changing it for a while would restyle what another thread draws. So these classes
+pass our values as arguments. Whatever they do not name follows the user's style.
 """
 
-import inspect
-from collections.abc import Callable
-from contextvars import ContextVar, copy_context
-from functools import wraps
 from io import BytesIO
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 INK, GREY, PALE, ACCENT = "#1A1A1A", "#777777", "#CCCCCC", "#5D3A9B"
 SHARP = 2  #: pixels along each side of a CSS pixel, on a high-density screen
-CHANGES = {  #: from matplotlib's default style
-    "font.size": 10,
-    "axes.titlesize": 10,
-    "axes.titley": 1.0,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": f"cycler(color={[INK, ACCENT, GREY]})",
-    "legend.fontsize": 9,
-    "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
-    "lines.linewidth": 1.8,
-}
-#: Entries that say where a figure goes, not how it looks. These stay the user's.
-NOT_STYLE = ("backend", "interactive", "toolbar", "timezone", "date.epoch", "svg.", "pdf.", "ps.")
-STYLE: dict[str, Any] = {
-    key: matplotlib.rcParamsDefault[key]
-    for key in matplotlib.rcParamsDefault
-    if not key.startswith(NOT_STYLE)
-}
-STYLE.update(matplotlib.RcParams(CHANGES).items())
-DRAWING_MODULES = tuple(
-    f"{__package__}.{name}" for name in ("course.figures.", "solver.plot", "study.figures")
-)
-SHAPE_MODULES = {  #: those that run while a shape is being made
-    __name__,
-    "matplotlib",
-    "matplotlib._api.deprecation",
-    "matplotlib.artist",
-    "matplotlib.collections",
-    "matplotlib.colors",
-    "matplotlib.lines",
-    "matplotlib.markers",
-    "matplotlib.patches",
-}
-
-_in_style = ContextVar("in_style", default=False)
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
+#: This font comes with matplotlib, and has our Greek letters and subscripts. LaTeX refuses them.
+FONT: dict[str, Any] = dict(fontfamily="DejaVu Sans", usetex=False)
+TEXT = FONT | dict(color="black", fontsize=10, fontweight="normal")
+LINE = dict(linewidth=1.8, markersize=6, markeredgewidth=1)
+TICKS: dict[str, Any] = dict(colors="black", labelsize=10, direction="out", top=False, right=False)
+LEGEND = dict(fontsize=9, labelcolor="black", facecolor="white", edgecolor="none", framealpha=0.85)
+FIGURE: dict[str, Any] = dict(facecolor="white", dpi=100, layout="none")
 
 
-class RcParams(matplotlib.RcParams):
-    """matplotlib's table, which answers from `STYLE` for our figures."""
-
-    def __getitem__(self, key: Any) -> Any:
-        if key in STYLE and (_in_style.get() or _caller().startswith(DRAWING_MODULES)):
-            return STYLE[key]
-        return super().__getitem__(key)
-
-
-matplotlib.rcParams.__class__ = RcParams
-
-
-def _caller() -> str:
-    """The module that is making a shape. In other calls the search ends soon, in matplotlib."""
-    frame = inspect.currentframe()
-    while frame is not None:
-        module = frame.f_globals.get("__name__") or ""
-        if module not in SHAPE_MODULES:
-            return module
-        frame = frame.f_back
-    return ""
-
-
-def styled(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """The same function, with everything that it draws in the package's style."""
-
-    @wraps(function)
-    def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        if _in_style.get():
-            return function(*args, **kwargs)
-        context = copy_context()  # discarded afterwards, so no interrupt can leave the style on
-        context.run(_in_style.set, True)
-        return context.run(function, *args, **kwargs)
-
-    return in_style
-
-
-def _with_styled_methods(cls: type[Value]) -> type[Value]:
-    for name in dir(cls):
-        method = inspect.getattr_static(cls, name)
-        public = name == "__init__" or not name.startswith("_")
-        # matplotlib refuses twin axes to a class that overrides get_data_ratio.
-        if inspect.isfunction(method) and public and name != "get_data_ratio":
-            setattr(cls, name, styled(method))
-    return cls
-
-
-@_with_styled_methods
 class StyledAxes(Axes):
-    """Axes whose methods all draw in the package's style."""
+    """Axes whose frame, lines, texts and legend have the package's style by default."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        options.setdefault("facecolor", "white")
+        super().__init__(*args, **options)
+        self.set_prop_cycle(color=[INK, ACCENT, GREY])
+        self.set_title(self.get_title())
+        self.set_axisbelow("line")
+        self.grid(False, which="both")
+        self.tick_params(which="both", **TICKS)
+        self.tick_params(length=3.5, width=0.8, pad=3.5, bottom=True, left=True)
+        for side, spine in self.spines.items():
+            spine.set(edgecolor="black", linewidth=0.8, visible=side in ("left", "bottom"))
+        for axis in (self.xaxis, self.yaxis):
+            first_tick = axis.get_major_ticks(1)[0]  # later ticks copy it
+            for text in (axis.label, axis.get_offset_text(), first_tick.label1, first_tick.label2):
+                text.update(TEXT)
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        return super().plot(*args, **_line(options))
+
+    def axhline(self, *args: Any, **options: Any) -> Any:
+        return super().axhline(*args, **_line(options, color=INK))
+
+    def axvline(self, *args: Any, **options: Any) -> Any:
+        return super().axvline(*args, **_line(options, color=INK))
+
+    def text(self, *args: Any, **options: Any) -> Any:
+        return super().text(*args, **_text(options))
+
+    def annotate(self, *args: Any, **options: Any) -> Any:
+        return super().annotate(*args, **_text(options))
+
+    def set_title(self, *args: Any, **options: Any) -> Any:
+        """A fixed height saves matplotlib from measuring the axes at each drawing."""
+        return super().set_title(*args, **_text(options, loc="center", y=1, pad=6))
+
+    def legend(self, *args: Any, **options: Any) -> Any:
+        return _in_our_font(super().legend(*args, **LEGEND | options))
 
     def inset_axes(self, *args: Any, **options: Any) -> Any:
-        return super().inset_axes(*args, **_styled_by_default(options))
+        return super().inset_axes(*args, **_our_axes(options))
 
 
-@_with_styled_methods
 class StyledFigure(Figure):
-    """A figure whose methods, and whose axes' methods, all draw in the package's style."""
+    """A white figure with fixed margins, whose subplots are `StyledAxes`."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**FIGURE | options)
 
     def add_subplot(self, *args: Any, **options: Any) -> Any:
-        return super().add_subplot(*args, **_styled_by_default(options, *args))
+        return super().add_subplot(*args, **_our_axes(options))
 
-    def add_axes(self, *args: Any, **options: Any) -> Any:
-        return super().add_axes(*args, **_styled_by_default(options, *args))
+    def text(self, *args: Any, **options: Any) -> Any:
+        return super().text(*args, **_text(options))
+
+    def legend(self, *args: Any, **options: Any) -> Any:
+        return _in_our_font(super().legend(*args, **LEGEND | options))
+
+    def colorbar(self, *args: Any, **options: Any) -> Any:
+        bar = super().colorbar(*args, **options)
+        bar.ax.spines["outline"].set(edgecolor="black", linewidth=0.8)
+        return bar
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """For IPython, which otherwise shows a figure only once pyplot has been used."""
@@ -132,9 +98,23 @@ class StyledFigure(Figure):
         return buffer.getvalue(), {"width": round(self.bbox.width)}
 
 
-def _styled_by_default(options: dict[str, Any], *args: Any) -> dict[str, Any]:
+def _line(options: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    return LINE | defaults | normalize_kwargs(options, Line2D)
+
+
+def _text(options: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    font = normalize_kwargs(options.pop("fontdict", None) or {}, Text)
+    return TEXT | defaults | font | normalize_kwargs(options, Text)
+
+
+def _in_our_font(legend: Legend) -> Legend:
+    for text in legend.get_texts():
+        text.update(FONT)
+    legend.get_title().update(TEXT)
+    return legend
+
+
+def _our_axes(options: dict[str, Any]) -> dict[str, Any]:
     """The options for new axes, which are `StyledAxes` unless another kind was asked for."""
     other_kind = any(options.get(name) for name in ("axes_class", "projection", "polar"))
-    if other_kind or any(isinstance(argument, Axes) for argument in args):
-        return options
-    return options | {"axes_class": StyledAxes}
+    return options if other_kind else options | {"axes_class": StyledAxes}

@@ -1,8 +1,10 @@
 """One look for every figure: its colours, its names, and axes that are quick to draw."""
 
 import inspect
+from collections.abc import Callable
+from functools import wraps
 from io import BytesIO
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +16,7 @@ from .figure_style import ACCENT as ACCENT
 from .figure_style import GREY as GREY
 from .figure_style import INK as INK
 from .figure_style import PALE as PALE
-from .figure_style import StyledFigure, styled
+from .figure_style import StyledFigure
 
 # Each method has one colour, which nothing else uses. The first six are Okabe and Ito's
 # colour-blind safe ones; the last three, from Paul Tol's muted set, are told apart by lightness.
@@ -45,20 +47,19 @@ NAMES = {
 }
 WIDTH = 9.2 + 1e-9  #: inches; older matplotlib rounds 9.2 times 100 down, to 919 pixels
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+Arguments = ParamSpec("Arguments")
 
 
 def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     """A figure and its axes. Fixed margins keep the axes still, and halve the drawing time."""
     height = 3.9 if rows == 1 else 3.2 * rows
-    figure = StyledFigure(figsize=(WIDTH, height), dpi=100)
-    figure.set_label(being_drawn())
+    figure = StyledFigure(figsize=(WIDTH, height))
     figure.suptitle(title, y=1 - 0.08 / height, fontsize=11, fontweight="bold")
     margins = dict(left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.62 / height)
     axes: Any = figure.subplots(rows, columns, gridspec_kw=dict(margins, wspace=0.28, hspace=0.38))
     return figure, axes.ravel() if rows * columns > 1 else axes
 
 
-@styled
 def log_axes(ax: Axes, which: str = "xy") -> None:
     """Logarithmic axes with plain-text labels, which draw far faster than typeset ones."""
     for name in which:
@@ -106,7 +107,6 @@ def unit_square(ax: Axes, title: str, labels: tuple[str, str] = ("ξ₁", "ξ₂
     ax.spines[:].set_visible(True)
 
 
-@styled
 def heat_map(ax: Axes, values: Any, label: str, **options: Any) -> None:
     """An image of values[i, j] at the i-th x and the j-th y, with its colour bar."""
     image = ax.imshow(
@@ -135,10 +135,10 @@ def png(figure: Figure, scale: int = 1) -> bytes:
     return buffer.getvalue()
 
 
-def _box_with_every_label(figure: Figure) -> Bbox | None:
+def _box_with_every_label(figure: Figure) -> Bbox:
     """A notebook shows the labels that stick out of a user's figure, and so must we."""
     if isinstance(figure, StyledFigure) or figure.get_layout_engine() or not figure.axes:
-        return None
+        return figure.bbox_inches
     return Bbox.union([figure.bbox_inches, figure.get_tightbbox()])
 
 
@@ -147,14 +147,13 @@ def summary_of(function: Any) -> str:
     return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
 
 
-def being_drawn() -> str:
-    """The summary of the outermost function of course/figures that is running, if one is."""
-    found = ""
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__", "").startswith(f"{__package__}.course.figures."):
-            function = frame.f_globals.get(frame.f_code.co_name)
-            if function is not None:
-                found = summary_of(getattr(function, "draw", function))
-        frame = frame.f_back
-    return found
+def described(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Make the summary of a drawing function the label of its figure: its text alternative."""
+
+    @wraps(draw)
+    def labelled(*args: Arguments.args, **options: Arguments.kwargs) -> Figure:
+        figure = draw(*args, **options)
+        figure.set_label(summary_of(draw))
+        return figure
+
+    return labelled

@@ -70,10 +70,11 @@ def overview(summary: Summary, views: list[tuple[str, str]]) -> Figure:
         label_axes(ax, x, y)
         ax.set_title(NAMES[kappa])
     methods = [
-        Line2D([], [], color=COLOURS[key], label=NAMES[key]) for key in runs_by_method(summary)
+        Line2D([], [], color=COLOURS[key], lw=1.8, label=NAMES[key])
+        for key in runs_by_method(summary)
     ]
     axes[0].legend(handles=methods)
-    levels = [Line2D([], [], color=GREY, ls=dashes[b], label=f"β = {b}") for b in betas]
+    levels = [Line2D([], [], color=GREY, ls=dashes[b], lw=1.8, label=f"β = {b}") for b in betas]
     axes[len(kappas)].legend(handles=levels)
     return figure
 

@@ -168,9 +168,11 @@ def test_pictures_carry_text_alternatives(outputs):
     show(figure, alt="Nothing at all.")
     show(tails.tail())
     explore(tails.tail)
+    show(tails.threshold_roots())
     alts = [output.metadata["image/png"]["alt"] for output in outputs if output.metadata]
     assert alts[:2] == ["Two views. y against x; the same, closer", "Nothing at all."]
     assert alts[2].endswith(alts[3]) and alts[3] == summary_of(tails.tail.draw)
+    assert alts[4].endswith(summary_of(tails.threshold_roots))
 
 
 def test_a_still_is_sharp_and_true_in_colour_yet_no_larger_than_a_plain_picture(outputs):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...checks import Array
-from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
+from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, described, log_axes, panels
 from ...study.figures import median_curve
 from ...study.plan import ALGORITHMS, KAPPAS
 from ...study.runner import heat_problem
@@ -32,6 +32,7 @@ def _error_axes(ax: Axes, xlabel: str, xlim: tuple[float, float], log: str = "xy
     ax.set(xlabel=xlabel, xlim=xlim, ylim=(1e-3, 20), ylabel="distance to the optimum")
 
 
+@described
 def strong_convexity() -> Figure:
     """Gradient descent on a strongly convex function, beside its slices along the directions of
     least and greatest curvature. The path zigzags in one direction and is slow in the other."""
@@ -104,6 +105,7 @@ def step_size(step: float, beta: float) -> Figure:
     return figure
 
 
+@described
 def constant_batch() -> Figure:
     """Algorithm 1 with ten samples a step reaches 1% error before both adaptive runs. Then it
     stops improving, and they pass it."""
@@ -120,6 +122,7 @@ def constant_batch() -> Figure:
     return figure
 
 
+@described
 def smoothing_error() -> Figure:
     """The distance that smoothing moves the optimum, against ε, for both conductivities. It shrinks
     at least as fast as the square root of ε."""

@@ -12,7 +12,18 @@ from ...heat.reference import Quadrature, interpolant_for
 from ...pde.basis import pod
 from ...pde.problem import build_rom
 from ...pde.rom import ReducedModel
-from ...plotting import ACCENT, GREY, INK, NAMES, PALE, heat_map, log_axes, panels, unit_square
+from ...plotting import (
+    ACCENT,
+    GREY,
+    INK,
+    NAMES,
+    PALE,
+    described,
+    heat_map,
+    log_axes,
+    panels,
+    unit_square,
+)
 from ...risk import cvar
 from ...study.plan import KAPPAS
 from ...study.runner import heat_problem
@@ -51,6 +62,7 @@ def on_plate(state: Array) -> Array:
     return np.pad(state.reshape(33, 31), ((0, 0), (1, 1)))
 
 
+@described
 def geometry() -> Figure:
     """The square plate, with three heat sources on the left, the half to keep cool and the
     controlled edge on the right, beside its mesh of triangles.
@@ -99,6 +111,7 @@ def temperature(xi1: float, xi2: float, cooling: float, kappa: str) -> Figure:
     return figure
 
 
+@described
 def loss_maps() -> Figure:
     """The loss over the square of random inputs: a gentle slope for the first coefficient, and a
     spike in one corner for the second.
@@ -146,6 +159,7 @@ def risk_aversion(beta: float, kappa: str) -> Figure:
     return figure
 
 
+@described
 def pod_modes(snapshots: Array) -> Figure:
     """The first three POD modes as maps on the plate, each finer than the one before."""
     figure, axes = panels(f"The first three POD modes of {len(snapshots)} snapshots", columns=3)

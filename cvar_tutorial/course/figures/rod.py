@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ...checks import Array
-from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, log_axes, panels
+from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, described, log_axes, panels
 from .. import numpy_algorithms
 from ..examples.dense_model import Model, stiffness
 from ..examples.rod import rod
@@ -57,6 +57,7 @@ def hats(cells: int, second: float) -> Figure:
     return figure
 
 
+@described
 def modes(snapshots: Array) -> Figure:
     """Temperatures of random rods, their first three modes, and the singular values, which fall
     steadily and then drop to round-off after the seventh.
@@ -78,6 +79,7 @@ def modes(snapshots: Array) -> Figure:
     return figure
 
 
+@described
 def residuals() -> Figure:
     """A smooth residual and an oscillating one of equal size, beside the errors that they cause.
     The oscillating one's error is almost invisible.
@@ -106,6 +108,7 @@ def residuals() -> Figure:
     return figure
 
 
+@described
 def poincare_inequality() -> Figure:
     """Three functions that are zero at both ends and have the same energy norm. The half sine wave
     is the largest of them, with norm one over pi.
@@ -129,6 +132,7 @@ def poincare_inequality() -> Figure:
     return figure
 
 
+@described
 def loss_bound() -> Figure:
     """The target, the reduced state, and a ball of radius Delta around it that holds the true
     state. The loss is largest at the point of the ball that lies straight away from the target.
@@ -158,6 +162,7 @@ Algorithm = Callable[
 ]
 
 
+@described
 def race(
     model: Model, beta: float, step: float, budget: int, first: Algorithm, second: Algorithm
 ) -> Figure:

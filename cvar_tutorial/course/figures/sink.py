@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ...checks import Array
 from ...pde.problem import build_rom
-from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
+from ...plotting import ACCENT, GREY, INK, PALE, described, log_axes, panels
 from ...risk import cvar, value_at_risk
 from ..examples import heat_sink as sink
 from ..widgets.explorer import Control, explorer
@@ -38,6 +38,7 @@ def _paint(ax: Any, mesh: Any, state: Array, title: str) -> None:
     ax.set_xticks(range(0, 25, 4))
 
 
+@described
 def geometry(mesh: Any) -> Figure:
     """The cross-section of a heat sink: twelve fins in three banks, on a base heated from below."""
     figure, ax = panels(f"The heat sink: {mesh.p.shape[1]:,} nodes", columns=1)

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from ...checks import Array
-from ...plotting import COLOURS, GREY, INK, NAMES, PALE, label_curve, log_axes, panels
+from ...plotting import COLOURS, GREY, INK, NAMES, PALE, described, label_curve, log_axes, panels
 from ...risk import value_at_risk
 from ...solver import solve
 from ...solver.result import Result
@@ -219,6 +219,7 @@ def working_set(start: int, kept: float) -> Figure:
     return figure
 
 
+@described
 def race(beta: float = 0.95) -> Figure:
     """Error against solves for both conductivities. For the same error, ct.solve needs fewer solves
     than SAA on Sobol points, which needs fewer than Algorithm 2."""

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...plotting import COLOURS, GREY, NAMES, label_curve, log_axes, panels
+from ...plotting import COLOURS, GREY, NAMES, described, label_curve, log_axes, panels
 from ...study.figures import FOUR_VIEWS, conditions_of, runs_by_method
 from ...study.plan import ALGORITHMS, BETAS, KAPPAS
 from ...study.summary import Summary
@@ -24,6 +24,7 @@ def paper_runs(kappa: str, beta: float) -> dict[str, Summary]:
     return runs_by_method(shipped("paper").where(kappa=kappa, beta=beta))
 
 
+@described
 def headline() -> Figure:
     """Error against solves at the level 0.99. Algorithm 2 ends below Algorithm 1 for both
     conductivities."""
@@ -72,6 +73,7 @@ def paper_study(beta: float, kappa: str) -> Figure:
     return figure
 
 
+@described
 def saving_by_level() -> Figure:
     """How many times fewer solves Algorithm 2 needs for Algorithm 1's final error, at four levels.
     The saving grows with the level, from about 1.5 to about 15, and follows the ideal saving."""
@@ -101,6 +103,7 @@ def saving_by_level() -> Figure:
     return figure
 
 
+@described
 def baselines(beta: float = 0.99) -> Figure:
     """Error against solves for sample average approximation, beside the paper's algorithms. On
     Sobol points it is the cheapest way to a small error for both conductivities."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from ...checks import Array
-from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
+from ...plotting import ACCENT, GREY, INK, PALE, described, log_axes, panels
 from ...risk import Tail, cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
 from ..widgets.explorer import BETA, Control, explorer
 
@@ -178,6 +178,7 @@ def _sample_derivative(ax: Axes, beta: float, eps: float) -> None:
     ax.legend(loc="upper left")
 
 
+@described
 def threshold_roots() -> Figure:
     """The left side of the threshold equation falls in steps as t rises. It meets its target at
     one point, along an interval, or along a half-line; the largest root is marked in each case.

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...checks import Array
 from ...pde.problem import AffineProblem
-from ...plotting import ACCENT, GREY, INK, PALE, heat_map, log_axes, panels, unit_square
+from ...plotting import ACCENT, GREY, INK, PALE, described, heat_map, log_axes, panels, unit_square
 from ...risk import cvar, value_at_risk
 from ..examples import transport
 
@@ -20,6 +20,7 @@ def _pumps(ax: Any, rates: Array, colour: str) -> None:
     ax.scatter(*transport.PUMPS.T, s=130 * rates, color=colour, linewidths=0)
 
 
+@described
 def random_inputs() -> Figure:
     """Two draws of the sources and the wind, with the nine pumps, and draws of the diffusivity."""
     xi = np.random.default_rng(3).uniform(-1, 1, (8, transport.INPUTS))
@@ -43,6 +44,7 @@ def random_inputs() -> Figure:
     return figure
 
 
+@described
 def plumes(problem: AffineProblem, neutral: Array, averse: Array, beta: float) -> Figure:
     """The plume under the risk-neutral and the risk-averse control, and the tails of the loss."""
     xi = problem.sample(np.random.default_rng(1), DRAWS)

@@ -10,7 +10,18 @@ from ...algorithms.variants.classifier import fit_classifier
 from ...algorithms.variants.learned import LearnedSampler
 from ...checks import Array
 from ...heat.interpolant import tensor_grid
-from ...plotting import COLOURS, GREY, INK, NAMES, PALE, label_curve, log_axes, panels, unit_square
+from ...plotting import (
+    COLOURS,
+    GREY,
+    INK,
+    NAMES,
+    PALE,
+    described,
+    label_curve,
+    log_axes,
+    panels,
+    unit_square,
+)
 from ...study.figures import conditions_of, label_axes, median_curve, runs_by_method
 from ...study.plan import ALGORITHMS
 from ...study.summary import Summary
@@ -21,6 +32,7 @@ from .curves import draw_medians
 FURTHER_METHODS = ("gradient-weighted", "control-variate", "recycled", "learned", "sobol")
 
 
+@described
 def control_variate() -> Figure:
     """A function, a cheap model of it and their small difference, beside histograms of estimates of
     the mean. The corrected estimate is centred on the truth and is far narrower than the plain."""
@@ -56,6 +68,7 @@ def control_variate() -> Figure:
     return figure
 
 
+@described
 def recycling() -> Figure:
     """Algorithm 2 with and without recycling, on the patchwork plate. The sample sizes are similar,
     but with recycling the early iterations take fewer solves."""
@@ -77,6 +90,7 @@ def recycling() -> Figure:
     return figure
 
 
+@described
 def learned_region() -> Figure:
     """Solved samples, of which a few are in the tail, and the samples that a classifier fitted to
     them asks for next. Many of the new ones are in the tail, and some are still everywhere else."""
@@ -114,6 +128,7 @@ def learned_region() -> Figure:
     return figure
 
 
+@described
 def point_sets() -> Figure:
     """Three sets of 64 points in the unit square: random ones leave gaps, a grid repeats eight
     values on each axis, and Sobol points put one in every cell without repeating any."""
@@ -158,6 +173,7 @@ def method_race(challenger: str, kappa: str) -> Figure:
     return figure
 
 
+@described
 def dimensions() -> Figure:
     """The error of one gradient against the number of inputs, for a Gauss grid, Sobol points and
     Algorithms 1 and 2. Beside it, Algorithm 2 accepts more draws as its basis reaches its limit."""

@@ -11,7 +11,7 @@ import ipywidgets as widgets
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from ...plotting import summary_of
+from ...plotting import described, summary_of
 from ...study.plan import KAPPAS
 from ..chapters import WIDGET_VIEW
 from ..results.variances import LEVELS, WIDTHS
@@ -84,7 +84,7 @@ class Explorer:
 def explorer(
     *, slow: bool = False, **controls: Control
 ) -> Callable[[Callable[..., Figure]], Explorer]:
-    return lambda draw: Explorer(draw, controls, slow)
+    return lambda draw: Explorer(described(draw), controls, slow)
 
 
 def report(message: str) -> None:

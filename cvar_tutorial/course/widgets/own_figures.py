@@ -16,8 +16,8 @@ PACKAGE = __name__.partition(".")[0]
 
 
 def plain_function(function: Any) -> Any:
-    """The function inside a `functools.partial`."""
-    return function.func if isinstance(function, partial) else function
+    """The function inside a `functools.partial` or a decorator."""
+    return inspect.unwrap(function.func if isinstance(function, partial) else function)
 
 
 def name_of(function: Any) -> str:

@@ -19,8 +19,9 @@ from ...plotting import png
 STILLS_STYLE = " ".join(Path(__file__).with_name("stills.css").read_text(encoding="utf-8").split())
 NOTE = (  #: `notebook.js` also fills in SETTINGS
     f"<style>{STILLS_STYLE}</style>"
-    '<small class="cvar-note">A still picture (SETTINGS). For the sliders, run this cell. '
-    "If they do not appear, the Jupyter server needs the package anywidget.</small>"
+    '<small class="cvar-note">A still picture (SETTINGS). For the sliders, choose '
+    "Run ▸ Run All Cells in the menu. If they still do not appear, the Jupyter server needs the "
+    "package anywidget.</small>"
 )
 
 

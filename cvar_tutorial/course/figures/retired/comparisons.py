@@ -2,13 +2,14 @@
 
 from matplotlib.figure import Figure
 
-from ....plotting import GREY, NAMES, panels
+from ....plotting import GREY, NAMES, described, panels
 from ....study.figures import conditions_of, runs_by_method
 from ....study.plan import BETAS, KAPPAS
 from ...results.loading import shipped
 from ..curves import draw_medians
 
 
+@described
 def by_level(x: str, y: str) -> Figure:
     """The paper's study with one panel for each conductivity and level."""
     summary = shipped("paper")
@@ -27,6 +28,7 @@ def by_level(x: str, y: str) -> Figure:
     return figure
 
 
+@described
 def savings() -> Figure:
     """Error against solves at three levels. The control variate is the first to reach the error
     that Algorithm 2 has after a million solves."""
