@@ -57,6 +57,7 @@ class AffineProblem(Problem):
     """
 
     certified = True
+    exact_gradient = True
 
     def __init__(
         self,

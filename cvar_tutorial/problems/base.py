@@ -71,6 +71,7 @@ class Problem(ABC):
     metric: Metric | None = None  #: None is the Euclidean inner product
     polyhedron: Polyhedron | None = None
     l1: L1Term | None = None
+    exact_gradient = False  #: the package computes the gradient, so no solve is spent to test it
     certified = False  #: the surrogate's bound is proved, so rejected draws need no audit
     is_plate = False  #: the paper's problem, which its step size was chosen for
     failures = 0  #: evaluations that gave no result and were left out

@@ -1,5 +1,10 @@
-"""A test of a problem's gradient against finite differences of its loss."""
+"""Tests of a problem's gradient against finite differences of its loss.
 
+`check_gradient` measures the mismatch finely, for the user. `gradient_is_wrong` is for the
+optimisers: it is cheap, keeps to the feasible set, and reports only what it is sure of.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,6 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from .base import Problem, checked
+from .budget import Budget
 
 RANKS = np.array([0, 0.002, 0.01, 0.04, 0.1, 0.5, 0.9])  #: of the samples tried, from the worst
 GROUPS = 32  #: with more controls than this, those with gradients of similar size move together
@@ -18,6 +24,9 @@ SINGLE = 2e-7  #: the same in float32
 MOST_NOISE = 1e-5  #: relative noise above this is a fault of the loss, and excuses nothing
 NOISE_MARGIN = 4  #: the few errors that are observed can be this much below the worst possible
 KINK = 0.1  #: at a kink, the jump in the derivative changes by less than this share with the step
+LENGTHS = 10.0 ** -np.arange(1, 10)  #: of the steps of `gradient_is_wrong`, as shares of z's size
+HARMLESS = 0.01  #: a relative error of the gradient raises the least loss by about its square
+STEADY = 0.1  #: the error of a wrong gradient changes by less than this share with the step
 
 
 class Differences(NamedTuple):
@@ -33,14 +42,28 @@ def check_gradient(
 ) -> float:
     """The largest relative mismatch between the gradient and central differences of the loss.
 
-    It ranks `draws` samples by their loss at z (by default `z0`) and tries seven, most of them in
-    the tail. Each entry is judged on its own scale. A right gradient gives about 1e-6 or less
-    (1e-3 in float32), and a wrong one gives nearer to 1. An L1 term is left out.
+    It ranks `draws` samples by their loss at z and tries seven, most of them in the tail. Each
+    entry is judged on its own scale. A right gradient gives about 1e-6 or less (1e-3 in float32),
+    and a wrong one gives nearer to 1. An L1 term is left out.
+
+    With no z, it tries `z0` and a second control, since a forgotten term may vanish at `z0`.
     """
     z0 = checked(problem).z0
-    z = z0 if z is None else checks.shaped("z", z, z0.shape)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     xi = problem.sample(rng, checks.integer("draws", draws, 1))
+    if z is not None:
+        return _mismatch(problem, checks.shaped("z", z, z0.shape), xi, rng)
+
+    mismatch = _mismatch(problem, z0, xi, rng)
+    step = rng.uniform(0.25, 0.5, len(z0)) * np.where(z0 == 0, 1.0, z0)
+    ends = problem.project(z0 + step), problem.project(z0 - step)
+    for end in sorted(ends, key=lambda end: -problem.norm(end - z0)):
+        with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):  # it may fail there
+            return max(mismatch, _mismatch(problem, end, xi, rng))
+    return mismatch
+
+
+def _mismatch(problem: Problem, z: Array, xi: Array, rng: np.random.Generator) -> float:
     losses = problem.smooth_losses(z, xi)
     order = np.argsort(-losses)[: np.isfinite(losses).sum()]
     xi = xi[order[np.unique((RANKS * len(order)).astype(int))]]
@@ -104,3 +127,80 @@ def _noise(ends: Array, errors: Array) -> Array:
     observed = np.maximum(observed, np.median(observed))  # two errors can be small by chance
     observed = np.minimum(NOISE_MARGIN * observed, MOST_NOISE * np.fmax.reduce(sizes[-1]))
     return np.fmax((SINGLE if is_single else DOUBLE) * sizes, observed)
+
+
+def gradient_is_wrong(problem: Problem, z: Array, xi: Array, budget: Budget) -> bool:
+    """Whether the losses of a few samples `xi` contradict their gradients at the feasible z.
+
+    It pays about 25 solves for each sample from `budget`, which may raise `Stop`. It pays nothing
+    for a problem with `exact_gradient`.
+    """
+    if problem.exact_gradient:
+        return False
+    losses = _paid(problem.smooth_losses, z, xi, budget, ())
+    gradients = _paid(problem.smooth_gradients, z, xi, budget, z.shape)
+    worked = np.isfinite(losses + gradients[:, 0])
+    xi, losses, gradients = xi[worked], losses[worked], gradients[worked]
+    if not len(xi):
+        return False
+
+    # Each entry moves by its own size, or far enough to matter if it is near zero.
+    sizes = np.abs(gradients).max(axis=0)
+    with np.errstate(all="ignore"):
+        reach = np.fmin(np.abs(losses).max() / sizes, np.abs(z).max() or 1.0)
+    first, second = np.random.default_rng(0).uniform(-1, 1, (2, len(z))) * np.fmax(abs(z), reach)
+    unfelt = first * (sizes == 0)  # an entry may have been left out
+    for step in (-z, first, -first, second, unfelt, -unfelt):  # -z shows a forgotten penalty
+        direction = problem.project(z + step) - z if step.any() else step
+        slopes = problem.inner(gradients, direction)
+        if direction.any() and _contradicts(problem, z, xi, direction, losses, slopes, budget):
+            return True
+    return False
+
+
+def _contradicts(
+    problem: Problem,
+    z: Array,
+    xi: Array,
+    direction: Array,
+    losses: Array,
+    slopes: Array,
+    budget: Budget,
+) -> bool:
+    """Compare (f(z + h d) - f(z)) / h with the claimed slopes at both ends, for ever shorter h.
+
+    A sample passes when the quotient agrees with either end: at a kink, that is the far end. It
+    fails if it never passes, and its error is the same for three lengths in a row. The error that
+    noise or round-off causes grows like 1 / h, and that of the curvature shrinks with h.
+    """
+    size = max(np.abs(slopes).max(), HARMLESS * np.abs(losses).max()) if slopes.any() else 0.0
+    errors = np.full((len(LENGTHS), len(xi)), np.nan)
+    passed = np.zeros(len(xi), dtype=bool)
+    for error, length in zip(errors, LENGTHS, strict=True):
+        rows, end = np.flatnonzero(~passed), z + length * direction
+        changes = _paid(problem.smooth_losses, end, xi[rows], budget, ()) - losses[rows]
+        quotients = changes / length
+        gradients = _paid(problem.smooth_gradients, end, xi[rows], budget, z.shape)
+        ends = np.array([slopes[rows], problem.inner(gradients, direction)])
+        felt = (quotients != 0) | (length == LENGTHS[0])  # a short step can be lost in round-off
+        passed[rows] = felt & (np.abs(quotients - ends) <= HARMLESS * size).any(axis=0)
+        if passed.all():
+            return False
+        outside = (quotients < ends.min(axis=0)) | (quotients > ends.max(axis=0))
+        error[rows] = np.where(outside & (quotients != 0), quotients - ends.mean(axis=0), np.nan)
+    steady = np.abs(np.diff(errors, axis=0)) < STEADY * np.abs(errors[1:])
+    return bool((steady[1:] & steady[:-1] & ~passed).any())
+
+
+def _paid(
+    function: Callable[[Array, Array], Array],
+    z: Array,
+    xi: Array,
+    budget: Budget,
+    shape: tuple[int, ...],
+) -> Array:
+    """NaN where the function fails."""
+    budget.spend(solves=len(xi))
+    with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):
+        return function(z, xi)
+    return np.full((len(xi), *shape), np.nan)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,16 @@ class Drawn:
         return xi
 
 
+@dataclass(frozen=True)
+class Constant:
+    """A number among the distributions."""
+
+    value: float
+
+    def ppf(self, levels: Any) -> Array:
+        return np.full(np.shape(levels), self.value)
+
+
 class Independent:
     """One distribution for each column. Any points in the unit cube can be turned into draws."""
 
@@ -36,17 +48,18 @@ class Independent:
         self._fast: dict[Any, Quantile] = {}  # filled when the first draws are made
         self._distributions: dict[Any, Any] = {}
         for i, each in enumerate(distributions):
-            quantile = exact_quantile(each)
+            distribution = Constant(float(each)) if isinstance(each, Real) else each
+            quantile = exact_quantile(distribution)
             try:
                 width = checks.vector("its median", quantile(0.5)).size
             except (TypeError, ValueError) as error:
                 raise ValueError(
-                    f"sample[{i}] must be a scipy.stats distribution of one variable with valid "
-                    f"parameters, such as gamma(3), got {each!r}"
+                    f"sample[{i}] must be a number, or a scipy.stats distribution of one variable "
+                    f"with valid parameters, such as gamma(3), got {each!r}"
                 ) from error
             columns = list(range(self.dimension, self.dimension + width))
             self._columns.setdefault(quantile, []).append(columns)
-            self._distributions[quantile] = each
+            self._distributions[quantile] = distribution
             self.dimension += width
             self.bounded &= bool(np.isfinite([quantile(0.0), quantile(1.0)]).all())
 
@@ -112,13 +125,19 @@ def inputs_from(sample: Any, scenarios: Any, probabilities: Any) -> Inputs:
         sample = getattr(sample, "__self__", sample)
     if exact_quantile(sample):
         return Independent([sample])
-    if isinstance(sample, list | tuple) and sample:
+    if isinstance(sample, list | tuple) and not all(isinstance(each, Real) for each in sample):
         return Independent(sample)
     if hasattr(sample, "rvs"):  # a joint distribution, such as multivariate_normal
-        return Drawn(lambda rng, size: sample.rvs(size=size, random_state=rng).reshape(size, -1))
+        return Drawn(partial(_joint_draws, sample))
     if not callable(sample):
         raise ValueError(
             "sample must be a function (rng, M) -> (M, d) or a list of scipy.stats distributions, "
             f"got {type(sample).__name__}. A table goes in scenarios"
         )
     return Drawn(sample)
+
+
+def _joint_draws(distribution: Any, rng: np.random.Generator, size: int) -> Array:
+    """SciPy leaves out an axis of length 1, and a draw may be a matrix. `Drawn` checks the rest."""
+    xi = np.asarray(distribution.rvs(size=size, random_state=rng))
+    return xi.reshape(size, -1) if size == 1 or xi.shape[:1] == (size,) else xi

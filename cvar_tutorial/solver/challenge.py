@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ..problems.budget import Stop
+from ..problems.gradient_check import gradient_is_wrong
 from .constants import DENSE_CONTROLS, HARMLESS_SHARE
 from .inner.bfgs import Descent
 from .inner.cutting_planes import CuttingPlanes
@@ -30,6 +31,7 @@ MOST_OPERATIONS = 4e9  #: Programs with this total of rows times n^2 take about 
 LEAST_TRIALS = 45  #: However large the programs, so many trials are allowed.
 MOST_CONTRADICTIONS = 5  #: Planes that contradict convexity more often than this are given up.
 PROBE_LENGTHS = (0.01, -0.01, 0.3, -0.3)  #: Short and long steps both ways reveal a maximum.
+DIFFERENCED_ROWS = 5  #: A mistake in the gradient nearly always shows in every row.
 
 
 def challenge(stage: Stage) -> Findings:
@@ -37,9 +39,20 @@ def challenge(stage: Stage) -> Findings:
     stage.challenged = True
     try:
         _Challenge(stage).run()
+        if stage.outcome in ("settled", "stalled") and _gradient_is_wrong(stage):
+            stage.search.notes.discard(Note.KINKS)
+            stage.search.notes.add(Note.CONTRADICTION)
+            stage.outcome, stage.unfinished = "stalled", np.inf
     except Stop:
         stage.outcome = "budget"
     return stage.findings()
+
+
+def _gradient_is_wrong(stage: Stage) -> bool:
+    """Planes and curvature both come from the gradient, so neither can show that it is wrong."""
+    best, oracle = stage.working.best_point(), stage.search.oracle
+    rows = stage.objective.rows[stage.objective.spread_over_tail(best, DIFFERENCED_ROWS)]
+    return gradient_is_wrong(oracle.problem, best.z, stage.sample.inputs(rows), oracle.budget)
 
 
 class _Challenge:

@@ -139,12 +139,17 @@ class Objective:
             c=1 - measure.mean_weight,
         )
 
-    def rough_gradient(self, point: Point, z: Array) -> Array:
-        """The mean gradient of a few rows, spread evenly over the tail at `point`."""
+    def spread_over_tail(self, point: Point, count: int) -> Mask:
+        """At most `count` rows, spread evenly from the worst to the one at the threshold."""
         order = np.argsort(-point.data.losses, kind="stable")
         last = np.searchsorted(np.cumsum(self.weights[order])[:-1], self.measure.tail)
         chosen = np.zeros(len(order), dtype=bool)
-        chosen[order[np.linspace(0, last, CURVATURE_ROWS).astype(int)]] = True
+        chosen[order[np.linspace(0, last, count).astype(int)]] = True
+        return chosen
+
+    def rough_gradient(self, point: Point, z: Array) -> Array:
+        """The mean gradient of a few rows of the tail at `point`."""
+        chosen = self.spread_over_tail(point, CURVATURE_ROWS)
         self.oracle.budget.require(solves=CURVATURE_ROWS + self.reserve)
         with np.errstate(all="ignore"):
             batches = self.oracle.gradients(z, self.rows, chosen)

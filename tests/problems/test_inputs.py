@@ -149,3 +149,43 @@ def test_a_fast_quantile_function_is_kept(monkeypatch):
 def test_discrete_quantiles_are_exact(distribution):
     levels = np.append(np.random.default_rng(0).random(2000), [1e-12, 1 - 1e-12])[:, None]
     assert np.array_equal(Independent([distribution]).from_unit(levels), distribution.ppf(levels))
+
+
+class Joint:
+    def __init__(self, shape):
+        self.shape = shape
+
+    def rvs(self, size, random_state):
+        return random_state.standard_normal(self.shape(size))
+
+
+@pytest.mark.parametrize("shape", [lambda size: (3, size), lambda size: 3 * size])
+def test_draws_of_the_wrong_shape_are_refused_as_a_functions_are(shape):
+    for sample in Joint(shape), Joint(shape).rvs:
+        with pytest.raises(ValueError, match=r"sample must have shape \(\d+, d\)"):
+            ct.solve(linear(np.ones(3), sample=sample), 0.9)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+@pytest.mark.parametrize(
+    ("joint", "width"),
+    [
+        (stats.multivariate_normal([0]), 1),
+        (stats.multivariate_normal([0, 1]), 2),
+        (stats.dirichlet([1, 2, 3]), 3),
+        (stats.wishart(3, np.eye(2)), 4),
+    ],
+)
+def test_a_joint_distribution_gives_one_draw_a_row(joint, width, size):
+    draws = linear(sample=joint).sample(np.random.default_rng(0), size)
+    assert draws.shape == (size, width)
+    assert (draws.ravel() == np.ravel(joint.rvs(size, np.random.default_rng(0)))).all()
+
+
+def test_a_number_among_the_distributions_is_a_constant_input():
+    problem = linear(np.ones(4), sample=[3, stats.uniform(), np.float32(0.5), 3.0])
+    assert ct.evaluate(problem, np.ones(4), 0.9).objective == pytest.approx(7.45, abs=1e-3)
+    with pytest.raises(ValueError, match=r"sample\[1\] must be a number, or"):
+        linear(sample=[stats.norm(), np.nan])
+    with pytest.raises(ValueError, match="goes in scenarios"):  # these are probably observations
+        linear(sample=[1.0, 2.5, 4.0])
