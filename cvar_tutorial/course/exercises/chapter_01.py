@@ -11,6 +11,7 @@ from .checking import Answer, Behaviour, Exercise, require
 
 _LOSSES = np.array([1.0, 2, 3, 10])
 _ATOM = np.array([0.0] * 9 + [10])
+_OFF_ANY_GRID = np.array([-100, np.e / 100, np.pi / 100, 0.1, 0.3])
 
 
 def _loans_var(p: float, beta: float) -> float:
@@ -87,8 +88,9 @@ _TABLE = np.array([3.0, 10, 1, 7, 2]), np.array([0.2, 0.05, 0.4, 0.1, 0.25])
 EXERCISES = {
     "1.1": Exercise(
         cvar,
-        [(_LOSSES, 0.6), (_ATOM, 0.8), (-_LOSSES, 0.5)],
-        "Evaluate the formula with t equal to each loss in turn, and keep the smallest value.",
+        [(_LOSSES, 0.6), (_ATOM, 0.8), (-_LOSSES, 0.5), (_OFF_ANY_GRID, 0.5)],
+        "Evaluate the formula with t equal to each loss in turn, and keep the smallest value. "
+        "A grid of other values of t can miss the minimum.",
         {
             "That is the mean of the losses at or above VaR, which takes the whole atom at VaR.": (
                 lambda x, beta: x[x >= value_at_risk(x, beta)].mean()

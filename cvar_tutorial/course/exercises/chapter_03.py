@@ -1,5 +1,7 @@
 """The answer keys of chapter 03."""
 
+from typing import Any
+
 import numpy as np
 
 from ...checks import Array
@@ -17,7 +19,7 @@ def _taylor_test(adjoint_gradient: Answer) -> None:
     rng = np.random.default_rng(0)
     A, B = 3 * np.eye(5) + rng.standard_normal((5, 5)), rng.standard_normal((5, 3))
     z, v = rng.standard_normal((2, 3))
-    found = numbers(adjoint_gradient(A, B, z), (3,))
+    found, solves = _counting_solves(adjoint_gradient, A, B, z)
 
     def remainder(h: float) -> float:
         before, after = (np.sum(np.linalg.solve(A, B @ x) ** 4) / 4 for x in (z, z + h * v))
@@ -31,6 +33,26 @@ def _taylor_test(adjoint_gradient: Answer) -> None:
         )
     fall = remainder(1e-4) / remainder(1e-5)
     require(fall > 70, f"The Taylor test's remainder falls {fall:.0f}-fold, not 100-fold. {advice}")
+    require(
+        solves <= 2,
+        f"The gradient is right, but it took {solves} solves, one for each load. "
+        "With the adjoint it takes two, however many controls there are.",
+    )
+
+
+def _counting_solves(answer: Answer, A: Array, B: Array, z: Array) -> tuple[Array, int]:
+    """The answer's gradient, and the number of loads that np.linalg solved for with A or A.T."""
+    solves = 0
+
+    class Counted(np.ndarray):
+        def __array_function__(self, function: Any, *call: Any) -> Any:
+            nonlocal solves
+            result = super().__array_function__(function, *call)
+            if function in (np.linalg.solve, np.linalg.inv, np.linalg.pinv):
+                solves += result.size // len(A)
+            return result
+
+    return numbers(answer(A.view(Counted), B, z), z.shape), solves
 
 
 def _adjoint(A: Array, B: Array, z: Array, matrix: Array, power: int) -> Array:
@@ -76,6 +98,7 @@ EXERCISES = {
         {
             "transpose of A": lambda A, B, z: _adjoint(A, B, z, A, 3),
             "derivative of the loss in y": lambda A, B, z: _adjoint(A, B, z, A.T, 1),
+            "took 4 solves": lambda A, B, z: np.linalg.solve(A, B).T @ np.linalg.solve(A, B @ z) ** 3,
         },
     ),
 }

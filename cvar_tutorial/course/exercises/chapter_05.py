@@ -56,12 +56,13 @@ EXERCISES = {
     ),
     "5.2": Exercise(
         lambda beta, theta: (1 / (1 - beta) - 1) / theta**2,
-        [(0.99, 0.5), (0.5, 0.2)],
+        [(0.99, 0.45), (0.6, 0.3)],
         "With one gradient a, V = |a|² / (1 − beta) − |a|², and M = V / (theta² |a|²).",
         {
             "The second part of (11) is missing.": lambda beta, theta: 1 / (1 - beta) / theta**2,
             "The norm test has theta squared.": lambda beta, theta: beta / (1 - beta) / theta,
             "That is V divided by |a|². Divide by theta² too.": lambda beta, _: beta / (1 - beta),
+            "Do not round the result.": lambda beta, theta: np.ceil(beta / (1 - beta) / theta**2),
         },
     ),
     "5.4": Exercise(

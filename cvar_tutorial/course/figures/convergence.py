@@ -105,45 +105,6 @@ def step_size(step: float, beta: float) -> Figure:
     return figure
 
 
-@described
-def constant_batch() -> Figure:
-    """Algorithm 1 with ten samples a step reaches 1% error before both adaptive runs. Then it
-    stops improving, and they pass it."""
-    title = "κ₁, β = 0.99, ε = 10⁻⁴: 20 seeds, solves replaced by an interpolant"
-    figure, (left, right) = panels(title)
-    for ax, x, y in [(left, "iteration", "sample_size"), (right, "solves", "error")]:
-        draw_medians(ax, paper_runs("kappa1", 0.99), x, y)
-        line = median_curve(ax, shipped("constant"), x, y, "plain")
-        line.set(ls="--", label="Algorithm 1, M = 10")
-    left.set(xlim=(0, 185), ylim=(3, 2e5), title="Sample size")
-    left.legend(loc="upper left")
-    right.axhline(0.01, color=GREY, ls=":", lw=1)
-    right.set_title("Error; the dotted line is 1%")
-    return figure
-
-
-@described
-def smoothing_error() -> Figure:
-    """The distance that smoothing moves the optimum, against ε, for both conductivities. It shrinks
-    at least as fast as the square root of ε."""
-    figure, axes = panels("How far smoothing moves the heat problem's optimum, β = 0.95")
-    widths = np.array(WIDTHS[2:])
-    for ax, kappa in zip(axes, KAPPAS, strict=True):
-        rows = [tabulated(kappa, "optimum", width) for width in WIDTHS]
-        z = np.array([row["z"][LEVELS.index(0.95)] for row in rows])
-        t = np.array([row["threshold"][LEVELS.index(0.95)] for row in rows])
-        error = np.hypot(heat_problem(kappa).norm(z[2:] - z[0]), t[2:] - t[0])
-        ax.plot(widths, error, "o-", color=ACCENT, label="distance from the optimum for ε = 10⁻⁶")
-        ax.plot(widths, error[-1] * np.sqrt(widths / widths[-1]), "--", color=GREY, label="∝ √ε")
-        if kappa == "kappa2":
-            ax.axhspan(1e-7, 2e-5, color=PALE, alpha=0.4, lw=0, label="error of the quadrature")
-        log_axes(ax)
-        ax.set_ylim(1e-7, 0.1)
-        ax.set(xlabel="ε", ylabel="distance moved by (z*, t*)", title=NAMES[kappa])
-        ax.legend(loc="upper left")
-    return figure
-
-
 @stored(TRIAL_SIZE.values, TRIAL_BETA.values, (True, False), range(3), budget=400_000)
 def trial_runs(trial_size: int, beta: float, fixed: bool, seed: int, budget: int) -> Curves:
     options = dict(fixed_trial=fixed, trial_size=trial_size, seed=seed)

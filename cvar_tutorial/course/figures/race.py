@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import count
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from ...algorithms.minimize import METHODS
 from ...algorithms.sampling import Setup
 from ...checks import Array
 from ...heat.reference import interpolant_for
-from ...plotting import NAMES, panels
+from ...plotting import COLOURS, NAMES, panels
 from ...problems.base import Problem
 from ...problems.budget import Budget, Stop
 from ...study.plan import ALGORITHMS, KAPPAS, Case
@@ -29,6 +30,7 @@ BETA = Control("β", LEVELS[:-3], 0.99)
 EPS = Control("ε", WIDTHS[::2], 1e-4)
 #: Runs for κ₂ differ much from seed to seed, so it gets these besides seed 0. Runs for κ₁ do not.
 FURTHER_SEEDS = range(1, 7)
+LIVE_SEEDS = count(FURTHER_SEEDS.stop)  #: every live race takes the next one
 FIRST_SIZE, MAX_GROWTH = 10, 2.0  #: the defaults of `minimize_cvar`
 COLUMNS = ("solves", "sample_size", "variance", "error")
 VIEWS = [("iteration", "variance"), ("iteration", "sample_size"), ("solves", "error")]
@@ -100,12 +102,13 @@ def _stored_range(kappa: str, name: str) -> tuple[float, float]:
 
 
 def _drawn(runs: Summary, name: str) -> Array:
-    """The values that a median curve takes on the axis `name`."""
+    """The values that a median curve, and the ends of the single runs, take on the axis `name`."""
     if name == "iteration":
         return np.array([1, runs.iterations()])
     if name in ("solves", "error"):
         solves, (_, error, _) = runs.by_cost("solves")
-        return solves if name == "solves" else error
+        ends = [curve[name][-1] for curve in runs.curves]
+        return np.append(solves if name == "solves" else error, ends)
     _, (_, median, _) = runs.by_iteration(name)
     return median
 
@@ -131,12 +134,16 @@ def _figure(beta: float, eps: float, kappa: str, entries: dict[str, Summary], no
         ax.lines[0].set(lw=3, ms=7)  # or Algorithm 1 would vanish where the two agree
         ax.set(xlim=_limits(kappa, entries, x), ylim=_limits(kappa, entries, y), title=title)
         name_curves(ax)
+    for method, runs in entries.items():  # where each single run ends
+        ends = np.array([(curve["solves"][-1], curve["error"][-1]) for curve in runs.curves])
+        axes[2].scatter(*ends.T, s=5, color=COLOURS[method])
     return figure
 
 
 def run_live(beta: float, eps: float, kappa: str) -> Figure:
     """Both algorithms with real solves. Whichever has spent less takes the next step."""
-    cases = [Case(kappa, beta, method, 0, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
+    seed = next(LIVE_SEEDS)
+    cases = [Case(kappa, beta, method, seed, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
     running = {case: _steps(heat_problem(kappa), case) for case in cases}
     rows = {case: [next(running[case])] for case in cases}
 
@@ -159,7 +166,7 @@ def run_live(beta: float, eps: float, kappa: str) -> Figure:
             del running[behind]
         else:
             rows[behind].append(row)
-    return picture(f"one live run each, {LIVE_BUDGET:,} real solves")
+    return picture(f"one live run each, seed {seed}, {LIVE_BUDGET:,} real solves")
 
 
 @explorer(beta=BETA, eps=EPS, kappa=KAPPA)
@@ -167,9 +174,9 @@ def live_race(beta: float, eps: float, kappa: str) -> Figure:
     """Both algorithms on the plate with the same budget: variance and sample size by iteration,
     and error by solves. At a high level Algorithm 2 has less variance, and ends with less error."""
     entries = runs_of(beta, eps, kappa)
-    count = len(entries["plain"].curves)
+    seeds = len(entries["plain"].curves)
     origin = race_runs.origin(beta, eps)
-    runs = f"one {origin} run" if count == 1 else f"medians of {count} {origin} runs"
+    runs = f"one {origin} run" if seeds == 1 else f"medians of {seeds} {origin} runs"
     note = f"{runs}, budget {race_runs.budget:,}, on the interpolant"
     return _figure(beta, eps, kappa, entries, note)
 

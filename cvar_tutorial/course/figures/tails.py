@@ -19,7 +19,6 @@ SHAPES = {  # each has mean 2 and standard deviation 1
     "long tail": 2 + (_SKEWED - _SKEWED.mean()) / _SKEWED.std(),
     "atoms": np.repeat([1.0, 2, 3, 4, 5], [7400, 7400, 3400, 1400, 400]),
 }
-POINTER = dict(arrowstyle="->", color=GREY, shrinkB=5)
 WIDE_EPS = Control("smoothing width ε", (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0), 0.5)
 
 
@@ -35,25 +34,25 @@ def tail(beta: float, shape: str) -> Figure:
         f"{shape}, β = {beta:g}: VaR = {var:.2f}, CVaR = {tail_mean:.2f}"
     )
 
-    edges = np.arange(-2.125, 13, 0.25)
+    edges = np.arange(-2.125, 10, 0.25)
     worst = losses[round(beta * len(losses)) :]
-    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, "the tail")]:
+    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, f"worst {100 - 100 * beta:.3g}%")]:
         heights = np.histogram(part, edges)[0] / len(losses)
         left.stairs(heights, edges, fill=True, color=colour, label=label)
     left.axvline(var, ymax=0.86, color=INK, ls="--", lw=1, label="VaR")
     left.axvline(tail_mean, ymax=0.86, color=INK, lw=1, label="CVaR")
-    log_axes(left, "y")
-    left.set(xlim=(-2, 13), ylim=(3e-5, 10), xlabel="loss", ylabel="probability of the bin")
+    top = 0.46 if shape == "atoms" else 0.23
+    left.set(xlim=(-2, 10), ylim=(0, top), xlabel="loss", ylabel="probability of the bin")
     left.set_title("the distribution")
     left.legend(loc="upper center", ncols=3, columnspacing=1)
 
-    thresholds = np.linspace(-2, 13, 151)
+    thresholds = np.linspace(-2, 10, 121)
     mean_excess = np.array([np.maximum(losses - t, 0).mean() for t in thresholds])
     right.plot(thresholds, thresholds + mean_excess / (1 - beta), color=ACCENT)
     right.plot(thresholds, thresholds, ":", color=GREY)
     right.plot(var, tail_mean, "o", color=INK)
     right.annotate("(VaR, CVaR)", (var, tail_mean), (4, -26), textcoords="offset points")
-    right.set(xlim=(-2, 13), ylim=(0, 16), title="CVaR as a minimum")
+    right.set(xlim=(-2, 10), ylim=(0, 14), title="CVaR as a minimum")
     right.set(xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)")
     return figure
 
@@ -85,7 +84,10 @@ def _tail_shares(size: int, beta: float) -> Array:
     return in_tail / in_tail.sum()
 
 
-@explorer(beta=BETA, size=Control("sample size M", (10, 30, 100, 300, 1000, 3000), 100))
+@explorer(
+    beta=Control("β", BETA.values, 0.99),
+    size=Control("sample size M", (10, 30, 100, 300, 1000, 3000), 100),
+)
 def tail_noise(beta: float, size: int) -> Figure:
     """Histograms of 400 estimates of the mean and of CVaR, each divided by its true value. Those
     of CVaR are wider, and centred too low when the tail holds few samples.
@@ -98,10 +100,12 @@ def tail_noise(beta: float, size: int) -> Figure:
         "CVaR": samples @ _tail_shares(size, beta) / cvar(losses, beta),
     }
     for ax, (name, ratio), colour in zip(axes, ratios.items(), (GREY, ACCENT), strict=True):
-        ax.stairs(*np.histogram(ratio, np.linspace(0, 2, 81)), fill=True, color=colour)
-        ax.axvline(1, color=INK, lw=1)
-        ax.set(xlim=(0, 2), ylim=(0, 260), xlabel=f"estimated {name} / true {name}", ylabel="count")
+        ax.stairs(*np.histogram(ratio, np.linspace(0, 2, 51)), fill=True, color=colour)
+        ax.axvline(1, color=INK, lw=1, label="true value")
+        ax.axvline(ratio.mean(), color=INK, ls="--", lw=1, label="average estimate")
+        ax.set(xlim=(0, 2), ylim=(0, 220), xlabel=f"estimated {name} / true {name}", ylabel="count")
         ax.set_title(f"{name}: average {ratio.mean():.2f}, standard deviation {ratio.std():.3f}")
+    axes[1].legend(loc="upper right")
     return figure
 
 
@@ -176,24 +180,3 @@ def _sample_derivative(ax: Axes, beta: float, eps: float) -> None:
     ax.set(ylim=(-3.2, 3.2), xlabel="control z", ylabel="derivative of the sample's CVaR")
     ax.set_title("the derivative, on 20 samples")
     ax.legend(loc="upper left")
-
-
-@described
-def threshold_roots() -> Figure:
-    """The left side of the threshold equation falls in steps as t rises. It meets its target at
-    one point, along an interval, or along a half-line; the largest root is marked in each case.
-    """
-    figure, axes = panels("The threshold equation for the losses 1, 2, 3, 10: β = 0.95, ε = 0.5", 3)
-    losses = np.array([1.0, 2, 3, 10])
-    t = np.linspace(-1, 11.5, 501)
-    cases = [(0.08, "one root"), (0.2, "an interval of roots"), (0.05, "a half-line of roots")]
-    for ax, (w, name) in zip(axes, cases, strict=True):
-        root = threshold(losses, np.full(4, w / 4), 0.05, 0.5)
-        ax.plot(t, w * smooth_plus(losses - t[:, None], 0.5, 1).mean(axis=1), color=ACCENT)
-        ax.axhline(0.05, color=GREY, ls=":", lw=1)
-        ax.plot(root, 0.05, "o", color=INK)
-        ax.annotate("largest root", (root, 0.05), (6, 0.1), ha="center", arrowprops=POINTER)
-        ax.set(xlim=(-1, 11.5), ylim=(0, 0.21), xlabel="threshold t", title=f"w = {w:g}: {name}")
-        ax.set_yticks([0, 0.05, 0.1, 0.2], ["0", "1 − β", "0.1", "0.2"])
-    axes[0].set_ylabel("w × mean of g′(f − t)")
-    return figure
