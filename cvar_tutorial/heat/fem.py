@@ -66,7 +66,7 @@ class HeatModel(AffineModel):
         stability.size_matrix = sparse.identity(len(free), format="csr") / len(free)  # nearly L2
         super().__init__(
             terms=Terms.of([matrix(diffusion, basis, part) for part in parts]),
-            theta=_one_and_xi,
+            coefficients=_one_and_xi,
             dimension=len(kappa.terms),
             source=heating.assemble(basis, weight=field_values("source", source, x, y))[free],
             control=control[:, self.edge],
@@ -76,7 +76,7 @@ class HeatModel(AffineModel):
             nu=nu,
             metric=Metric(self.edge_mass),
             stability=stability,
-            alpha=self.kappa_min,
+            kappa_min=self.kappa_min,
             lift=np.zeros(len(free)),
         )
 
@@ -88,7 +88,7 @@ class HeatModel(AffineModel):
         responses = self.solver.solve(self.factorise(np.append(1, xi)), loads)
         return responses.T @ (self.observation @ responses)
 
-    def kappa_min(self, xi: Array, theta: Any = None) -> Array:
+    def kappa_min(self, xi: Array, a: Any = None) -> Array:
         """A positive lower bound of kappa over the plate, for each row of xi."""
         return np.maximum(self._minima[0] + xi @ self._minima[1:], self._lowest)
 

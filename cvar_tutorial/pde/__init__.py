@@ -10,5 +10,5 @@ problem     AffineProblem and build_rom, the public interface
 
 The other files serve these: terms, factor, galerkin and residual do the linear algebra, stability
 and coercivity find the constants of the bound, arguments checks input, and costs chooses methods.
-X, alpha, theta, r and p in these files are the chapters' K, kappa_min, a_i, q and lambda.
+K, kappa_min, a, r and p in these files are the chapters' K, kappa_min, a_i, q and lambda.
 """

@@ -69,7 +69,7 @@ def terms(given: Any) -> Terms:
     if not isinstance(given, Sequence) or not given:
         raise ValueError("terms must be a list with one matrix for each coefficient")
     size = entries("terms[0]", given[0]).shape[0]
-    return Terms.of([square(f"terms[{q}]", term, size) for q, term in enumerate(given)])
+    return Terms.of([square(f"terms[{i}]", term, size) for i, term in enumerate(given)])
 
 
 def field(name: str, given: Any, size: int) -> Array:

@@ -1,8 +1,9 @@
-"""Establishing what the error bound assumes: v' A(xi) v >= alpha(xi) v' X v for every v.
+"""Establishing what the error bound assumes: v' A(xi) v >= kappa_min(xi) v' K v for every v.
 
 Only the symmetric part of a term contributes to v' A v. If all these parts are positive
-semidefinite, X is their sum at typical coefficients, and alpha is the least ratio of a coefficient
-to its typical value. This is the min-theta bound. Otherwise the user supplies alpha.
+semidefinite, K is their sum at typical coefficients, and kappa_min is the least ratio of a
+coefficient to its typical value. This is the min-theta bound of Hesthaven, Rozza and Stamm,
+Certified Reduced Basis Methods, section 4.3. Otherwise the user supplies kappa_min.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,7 @@ NEGLIGIBLE = 1e-10  #: relative to a term's entries, what counts as round-off fr
 TYPICAL_DRAWS = 64, 1000  #: the least and the most pilot draws; large problems get fewer
 PILOT_ENTRIES = 2**18  #: numbers in the typical draws, or in their coefficients
 EXTREME_DRAWS = 32  #: pilot draws at each end of the inputs; with more inputs, several share one
-DOMINANT = 100  #: unsymmetric terms join X only if they make v' A v this many times larger
+DOMINANT = 100  #: unsymmetric terms join K only if they make v' A v this many times larger
 
 
 def pilot_draws(inputs: Any, count: int) -> tuple[Array, Array]:
@@ -110,9 +111,9 @@ def symmetric_matrix(name: str, given: Any, free: Mask) -> Symmetry:
 
 
 class Coefficients:
-    """The user's coefficients theta(xi), checked at every call, with X and alpha(xi).
+    """The user's coefficients a(xi), checked at every call, with K and kappa_min(xi).
 
-    `norm` is X, and `norm_name` is what a message calls it.
+    `norm` is K, and `norm_name` is what a message calls it.
     """
 
     def __init__(
@@ -130,63 +131,65 @@ class Coefficients:
         self.in_norm = np.zeros(self.count, dtype=bool)  #: these coefficients must be positive
         self.convection = np.zeros(self.count, dtype=bool)  #: and these must not be negative
         if coercivity is None:
-            self._use_min_theta(symmetry, free, self.theta(typical_xi))
+            self._use_min_theta(symmetry, free, self(typical_xi))
         else:
             self._use_given(symmetry, free, coercivity)
 
-    def theta(self, xi: Array) -> Array:
+    def __call__(self, xi: Array) -> Array:
         name = "the result of coefficients (a row for each sample, a column for each term)"
-        theta = checks.shaped(name, self.function(xi.copy()), (len(xi), self.count))
-        if theta.min() > 0:
-            return theta
-        wrong = (self.in_norm & (theta <= 0)) | (self.convection & (theta < 0))
+        a = checks.shaped(name, self.function(xi.copy()), (len(xi), self.count))
+        if a.min() > 0:
+            return a
+        wrong = (self.in_norm & (a <= 0)) | (self.convection & (a < 0))
         if wrong.any():
-            j, q = np.argwhere(wrong)[0]
-            found = f"but it is {theta[j, q]:.3g} at xi = {xi[j]}"
-            if self.in_norm[q]:
+            j, i = np.argwhere(wrong)[0]
+            found = f"but it is {a[j, i]:.3g} at xi = {xi[j]}"
+            if self.in_norm[i]:
                 raise ValueError(
-                    f"the coefficient of terms[{q}] must be positive, {found}. Keep it positive "
+                    f"the coefficient of terms[{i}] must be positive, {found}. Keep it positive "
                     "(a lognormal is), or give coercivity"
                 )
             raise ValueError(
-                f"the coefficient of terms[{q}] must not be negative, {found}. The flow then "
+                f"the coefficient of terms[{i}] must not be negative, {found}. The flow then "
                 "enters where no node is fixed. Fix the nodes there, or give coercivity"
             )
-        return theta
+        return a
 
-    def alpha(self, xi: Array, theta: Array) -> Array:
+    def kappa_min(self, xi: Array, a: Array) -> Array:
         if self.coercivity is None:
-            return np.min(theta.T[self.in_norm] / self.typical[self.in_norm, None], axis=0)
-        alpha = checks.shaped("the result of coercivity", self.coercivity(xi.copy()), (len(xi),))
-        if alpha.min() <= 0:
-            found = f"{alpha.min():.3g} at xi = {xi[alpha.argmin()]}"
+            return np.min(a.T[self.in_norm] / self.typical[self.in_norm, None], axis=0)
+        kappa_min = checks.shaped(
+            "the result of coercivity", self.coercivity(xi.copy()), (len(xi),)
+        )
+        if kappa_min.min() <= 0:
+            found = f"{kappa_min.min():.3g} at xi = {xi[kappa_min.argmin()]}"
             raise ValueError(f"coercivity must be positive, but it is {found}")
-        return alpha
+        return kappa_min
 
     def try_out(self, symmetry: Symmetry, free: Mask, xi: Array) -> None:
-        """Call the functions on pilot draws. A user's alpha can be tested on only a few of them."""
+        """Call the functions on pilot draws. A user's kappa_min is tested on only a few of them."""
         step = max(1, PILOT_ENTRIES // self.count)
         batches = [xi[start : start + step] for start in range(0, len(xi), step)]
-        alpha = np.concatenate([self.alpha(batch, self.theta(batch)) for batch in batches])
+        kappa_min = np.concatenate([self.kappa_min(batch, self(batch)) for batch in batches])
         if self.coercivity is None:
             return
-        for j in sorted({0, 1, 2, int(alpha.argmin()), int(alpha.argmax())}):
-            matrix = symmetry.parts.combination(self.theta(xi[[j]])[0])
-            if not definite(matrix - 0.999 * alpha[j] * self.norm, free):
+        for j in sorted({0, 1, 2, int(kappa_min.argmin()), int(kappa_min.argmax())}):
+            matrix = symmetry.parts.combination(self(xi[[j]])[0])
+            if not definite(matrix - 0.999 * kappa_min[j] * self.norm, free):
                 raise ValueError(
                     f"coercivity is too large: at xi = {xi[j]}, A(xi) is less than "
-                    f"{alpha[j]:.3g} times {self.norm_name.split(',')[0]}"
+                    f"{kappa_min[j]:.3g} times {self.norm_name.split(',')[0]}"
                 )
 
-    def _use_min_theta(self, symmetry: Symmetry, free: Mask, theta: Array) -> None:
-        """Convection stays out of X and alpha, so that a weak wind does not make alpha small."""
+    def _use_min_theta(self, symmetry: Symmetry, free: Mask, a: Array) -> None:
+        """Convection stays out of K, so that a weak wind does not make kappa_min small."""
         _require_semidefinite(symmetry)
-        self.typical = np.median(theta, axis=0)
+        self.typical = np.median(a, axis=0)
         self.in_norm = ~symmetry.unsymmetric
         self.convection = symmetry.unsymmetric & ~symmetry.skew
 
-        # An unsymmetric term can also hold the diffusion. Then X needs its symmetric part.
-        candidates = self.convection & (theta.min(axis=0) > 0)
+        # An unsymmetric term can also hold the diffusion. Then K needs its symmetric part.
+        candidates = self.convection & (a.min(axis=0) > 0)
         if candidates.any():
             weights = self.typical * (DOMINANT * self.in_norm - candidates)
             if not definite(symmetry.parts.combination(weights), free):
@@ -207,20 +210,20 @@ class Coefficients:
 
 
 def _require_semidefinite(symmetry: Symmetry) -> None:
-    q = symmetry.first_indefinite()
-    if q is None:
+    i = symmetry.first_indefinite()
+    if i is None:
         return
     otherwise = (
         "If A(xi) itself is indefinite, as for Helmholtz or Stokes equations, "
         + arguments.USE_CUSTOM
     )
-    if symmetry.unsymmetric[q]:
+    if symmetry.unsymmetric[i]:
         raise ValueError(
-            f"terms[{q}] is not symmetric, and its symmetric part is not positive semidefinite. "
+            f"terms[{i}] is not symmetric, and its symmetric part is not positive semidefinite. "
             "The wind of a convection term must have no divergence, and may enter only through "
             f"nodes that are in fixed. Otherwise give coercivity. {otherwise}"
         )
     raise ValueError(
-        f"terms[{q}] is indefinite or negative, not positive semidefinite. Check its sign, or "
+        f"terms[{i}] is indefinite or negative, not positive semidefinite. Check its sign, or "
         f"give coercivity. {otherwise}"
     )

@@ -36,7 +36,7 @@ class Sizes:
     terms: int
     entries: int  #: of all terms together
     inputs: int
-    fill: int  #: entries of the Cholesky factor of X
+    fill: int  #: entries of the Cholesky factor of K
     factorisation: float  #: the cost of one factorisation and solve
     random_data: bool  #: the load or the Dirichlet values are random
     dual_corrected: bool

@@ -16,7 +16,7 @@ PIVOT_THRESHOLD = 0.01  #: unsymmetric SuperLU keeps a diagonal pivot unless it 
 
 
 class Factoriser:
-    """Solves with sum_q theta_q A_q on the `free` nodes. The ordering is found only once.
+    """Solves with sum_i a_i A_i on the `free` nodes. The ordering is found only once.
 
     Loads and solutions have an entry for every node, and a solution is zero at the fixed nodes.
     `kind` is "banded" (LAPACK) or "sparse" (SuperLU): by default, the one with the lower `costs`.
@@ -49,9 +49,9 @@ class Factoriser:
         position[self.order] = np.arange(len(nodes))
         self._lay_out(len(terms), owner, position[rows], position[columns], values)
 
-    def factor(self, theta: Array) -> Any:
+    def factor(self, a: Array) -> Any:
         """Raises LinAlgError if the matrix is singular, or symmetric and not positive definite."""
-        entries = self._entries @ theta
+        entries = self._entries @ a
         size = len(self.order)
         if self.kind == "sparse":
             matrix = sparse.csc_matrix((entries, self._rows, self._starts), shape=(size, size))
@@ -91,7 +91,7 @@ class Factoriser:
     def _lay_out(
         self, count: int, owner: Array, rows: Array, columns: Array, values: Array
     ) -> None:
-        """Find the map from theta to the matrix's entries, and where the library wants each."""
+        """Find the map from a to the matrix's entries, and where the library wants each."""
         if self.kind == "banded" and self.symmetric:
             lower = rows >= columns
             owner, rows, columns, values = (part[lower] for part in (owner, rows, columns, values))
@@ -110,14 +110,14 @@ class Factoriser:
 
 
 class CholeskyFactor:
-    """The lower triangular L with L L' = X, on the nodes in `order`: a band, or a sparse matrix."""
+    """The lower triangular L with L L' = K, on the nodes in `order`: a band, or a sparse matrix."""
 
     def __init__(self, lower: Any, order: Array) -> None:
         self.lower = lower
         self.order = order
 
     def solve(self, columns: Array) -> Array:
-        """L^-1 times each column v. The Euclidean norm of the result is sqrt(v' X^-1 v)."""
+        """L^-1 times each column v. The Euclidean norm of the result is sqrt(v' K^-1 v)."""
         if sparse.issparse(self.lower):
             return spsolve_triangular(self.lower, columns[self.order])
         return lapack.dtbtrs(self.lower, columns[self.order], uplo="L")[0]

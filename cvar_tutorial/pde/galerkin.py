@@ -12,7 +12,7 @@ SMALL = 20  #: up to this size, a Cholesky factorisation across the batch is qui
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """A basis V, and the small matrices V' A_q V."""
+    """A basis Phi, and the small matrices Phi' A_i Phi."""
 
     terms: Terms
     basis: Array
@@ -31,9 +31,15 @@ class Projection:
             below = self.terms.transposed().project(self.basis, columns).swapaxes(1, 2)
         return Projection(self.terms, basis, bordered(self.matrices, right, below))
 
-    def solve(self, theta: Array, loads: Array) -> Array:
+    def transposed(self) -> "Projection":
+        """That of the adjoint equation, on the same basis."""
+        if self.terms.symmetric:
+            return self
+        return Projection(self.terms.transposed(), self.basis, self.matrices.swapaxes(1, 2).copy())
+
+    def solve(self, a: Array, loads: Array) -> Array:
         """The coordinates of the reduced solution, with a column for each draw."""
-        return solve_batch(self.matrices, theta, loads, self.terms.symmetric)
+        return solve_batch(self.matrices, a, loads, self.terms.symmetric)
 
 
 def bordered(matrices: Array, right: Array, below: Array | None = None) -> Array:
@@ -46,16 +52,16 @@ def bordered(matrices: Array, right: Array, below: Array | None = None) -> Array
     return larger
 
 
-def solve_batch(terms: Array, theta: Array, loads: Array, symmetric: bool = True) -> Array:
-    """Solve (sum_q theta[q, m] terms[q]) c[:, m] = loads[:, m] for every draw m."""
+def solve_batch(terms: Array, a: Array, loads: Array, symmetric: bool = True) -> Array:
+    """Solve (sum_i a[i, m] terms[i]) c[:, m] = loads[:, m] for every draw m."""
     size = terms.shape[1]
-    count = theta.shape[1]
+    count = a.shape[1]
     if size > SMALL or not symmetric:
-        matrices = np.tensordot(theta.T, terms, 1)
+        matrices = np.tensordot(a.T, terms, 1)
         return np.linalg.solve(matrices, loads.T[..., None])[..., 0].T
 
     # Cholesky's method, in which every operation acts on all draws at once.
-    lower = (terms.reshape(len(terms), size**2).T @ theta).reshape(size, size, count)
+    lower = (terms.reshape(len(terms), size**2).T @ a).reshape(size, size, count)
     c = np.broadcast_to(loads, (size, count)).copy()
     for k in range(size):  # column k of the factor, and the forward substitution
         lower[k:, k] -= np.einsum("ijm,jm->im", lower[k:, :k], lower[k, :k])

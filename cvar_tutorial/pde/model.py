@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,8 @@ class AffineModel:
     Dirichlet values and is zero at the free nodes, and a part that is zero at the fixed nodes.
     """
 
-    terms: Terms  #: A(xi) = sum_q theta_q(xi) terms[q]
-    theta: Callable[[Array], Array]  #: (M, d) -> (M, Q)
+    terms: Terms  #: A(xi) = sum_i a_i(xi) terms[i]
+    coefficients: Callable[[Array], Array]  #: (M, d) -> (M, Q)
     dimension: int  #: d
     source: Array  #: b, or zeros if it is random
     control: Any  #: B
@@ -50,7 +51,7 @@ class AffineModel:
     nu: float
     metric: Metric  #: E
     stability: Stability
-    alpha: Callable[[Array, Array], Array]  #: (xi, theta) -> (M,), the coercivity constant
+    kappa_min: Callable[[Array, Array], Array]  #: (xi, a) -> (M,), the coercivity constant
     lift: Array  #: zeros if it is random
     is_free: Mask | None = None  #: the nodes that are not fixed; None means all
     random_source: Callable[[Array], Array] | None = None  #: (M, d) -> (M, N)
@@ -64,14 +65,19 @@ class AffineModel:
         self.trace = self.control.T.tocsr()
         self.batch_size = max(8, BATCH_ENTRIES // max(self.size, len(self.terms.node)))
 
+    @cached_property
+    def control_norm(self) -> float:
+        """|B|, which turns an error of the adjoint into one of the gradient."""
+        return self.stability.control_norm(self.control, self.metric)
+
     def solve(self, z: Array, xi: Array, *, adjoint: bool) -> Solution:
         """One factorisation for each draw gives the state and, if asked for, the adjoint."""
         losses = np.empty(len(xi))
         traces = np.zeros((len(xi) if adjoint else 0, len(z)))
         kept = min(len(xi), SNAPSHOTS)
         states, adjoints = np.zeros((2, kept, self.size))
-        for j, (theta, load, lift) in enumerate(self._equations(z, xi)):
-            factor = self.factorise(theta)
+        for j, (a, load, lift) in enumerate(self._equations(z, xi)):
+            factor = self.factorise(a)
             free_part = self.solver.solve(factor, load)
             state = free_part + lift
             misfit = state - self.target
@@ -95,24 +101,24 @@ class AffineModel:
         """The lift of each draw as a column, or one column if it is not random."""
         return self.random_lift(xi).T if self.random_lift else self.lift[:, None]
 
-    def loads(self, z: Array, xi: Array, theta: Array, lifts: Array) -> Array:
-        """b(xi) + B z - A(xi) lift for each draw, as columns. theta has a column for each draw."""
+    def loads(self, z: Array, xi: Array, a: Array, lifts: Array) -> Array:
+        """b(xi) + B z - A(xi) lift for each draw, as columns. a has a column for each draw."""
         loads = self.load(z)[:, None]
         if self.random_source:
             loads = loads + self.random_source(xi).T
         if lifts.any():
-            loads = loads - self.terms.apply(theta, lifts)
+            loads = loads - self.terms.apply(a, lifts)
         return np.broadcast_to(loads, (self.size, len(xi)))
 
     def penalty(self, z: Array) -> float:
         return float(self.nu / 2 * z @ (self.metric.matrix @ z))
 
-    def factorise(self, theta: Array) -> Any:
+    def factorise(self, a: Array) -> Any:
         try:
-            return self.solver.factor(theta)
+            return self.solver.factor(a)
         except np.linalg.LinAlgError:
             raise ValueError(
-                f"the matrix is not positive definite for the coefficients {theta}: they differ "
+                f"the matrix is not positive definite for the coefficients {a}: they differ "
                 "too much for working precision, or the coercivity bound is false"
             ) from None
 
@@ -131,7 +137,7 @@ class AffineModel:
         """The coefficients, the right-hand side and the lift of one draw after another."""
         for start in range(0, len(xi), self.batch_size):
             batch = xi[start : start + self.batch_size]
-            theta = self.theta(batch)
+            a = self.coefficients(batch)
             lifts = self.lifts(batch)
-            loads = self.loads(z, batch, theta.T, lifts)
-            yield from zip(theta, loads.T, np.broadcast_to(lifts, loads.shape).T, strict=True)
+            loads = self.loads(z, batch, a.T, lifts)
+            yield from zip(a, loads.T, np.broadcast_to(lifts, loads.shape).T, strict=True)

@@ -29,14 +29,14 @@ class AffineProblem(Problem):
 
         (y - target)' C (y - target) / 2 + l' y + nu z' E z / 2.
 
-    The matrix is A(xi) = sum_q theta_q(xi) A_q. Matrices may be sparse or dense.
+    The matrix is A(xi) = sum_i a_i(xi) A_i. Matrices may be sparse or dense.
 
     Parameters
     ----------
-    terms : the matrices A_q
+    terms : the matrices A_i
         On the nodes that are not fixed, the symmetric part of each must be positive semidefinite.
         For a random field, give one COO matrix for each cell of the mesh.
-    coefficients : xi -> theta, from shape (M, d) to (M, Q)
+    coefficients : xi -> a, from shape (M, d) to (M, Q)
         It may be nonlinear. A symmetric term needs a positive coefficient.
     load : the vector b, or a function of xi from shape (M, d) to (M, N), optional
     control : the matrix B
@@ -51,9 +51,9 @@ class AffineProblem(Problem):
         Norms and gradients are in this inner product; by default the identity.
     sample, scenarios, probabilities, bounds, constraints, l1, z0
         As for `CustomProblem`; z0 is zero by default.
-    coercivity : a function alpha of xi, or a pair (X, alpha), optional
+    coercivity : a function kappa_min of xi, or a pair (K, kappa_min), optional
         Needed if a term or a coefficient has the wrong sign. It gives M positive numbers with
-        v' A(xi) v >= alpha(xi) v' X v for all v. X is terms[0] if it is not given.
+        v' A(xi) v >= kappa_min(xi) v' K v for all v. K is terms[0] if it is not given.
     """
 
     certified = True
@@ -107,13 +107,13 @@ class AffineProblem(Problem):
         typical_xi, extreme_xi = pilot_draws(self.inputs, len(given_terms))
         symmetry = Symmetry(given_terms, free)
         checked = Coefficients(symmetry, free, coefficients, coercivity, typical_xi)
-        checked.theta(typical_xi)  # a wrong sign is named here, before it can make X singular
+        checked(typical_xi)  # a wrong sign is named here, before it can make K singular
         stability = _stability(checked, observation, linear, free)
         checked.try_out(symmetry, free, np.vstack([typical_xi, extreme_xi]))
         self.certified = coercivity is None
         self.model = AffineModel(
             terms=symmetry.terms,
-            theta=checked.theta,
+            coefficients=checked,
             dimension=typical_xi.shape[1],
             source=source,
             control=control,
@@ -123,7 +123,7 @@ class AffineProblem(Problem):
             nu=nu,
             metric=self.metric or Metric.diagonal(np.ones(controls)),
             stability=stability,
-            alpha=checked.alpha,
+            kappa_min=checked.kappa_min,
             is_free=free,
             lift=dirichlet.lift,
             random_source=random_source,

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 from ..checks import Array
 from .galerkin import Projection
 from .model import AffineModel
-from .online import FullSize, FullSizeAdjoint, Precomputed, PrecomputedAdjoint, ReducedState
+from .online import FullSize, Precomputed, ReducedState
 
-#: From theta, the reduced state and alpha to results, with one column for each draw.
-Formula = Callable[[Array, ReducedState, Array], Array]
+#: From the reduced states and kappa_min to results, with one column for each draw.
+Formula = Callable[[ReducedState, Array], ArrayLike]
 
 
 class ReducedModel:
     """A problem at one control z, solved in the span of the columns of `basis`.
 
-    The bounds hold for any basis that is zero at the fixed nodes. They use D = |r|_* / alpha,
-    which bounds the error d = y - y_r in the norm of X, and gamma D, which bounds it in that of C.
+    The bounds hold for any basis that is zero at the fixed nodes. They use D = |q|_* / kappa_min,
+    which bounds the error d = y - y_r in the norm of K, and gamma D, which bounds it in that of C.
+    See Quarteroni, Manzoni and Negri, Reduced Basis Methods for Partial Differential Equations.
     """
 
     def __init__(self, model: AffineModel, z: Array, basis: Array) -> None:
@@ -27,7 +28,6 @@ class ReducedModel:
         self.z = z
         online = FullSize(model, z) if model.full_size else Precomputed(model, z)
         self._online = online.extended(basis)
-        self._adjoint: FullSizeAdjoint | PrecomputedAdjoint | None = None
 
     @property
     def basis(self) -> Array:
@@ -50,98 +50,97 @@ class ReducedModel:
         return self.predict_uncorrected(xi)
 
     def predict_uncorrected(self, xi: ArrayLike) -> tuple[Array, Array]:
-        """The loss of y_r, with the bound of chapter 06, which is proportional to the residual."""
+        """f_r, with chapter 06's bound |y_r - target|_C Delta + |l|_* D + Delta^2 / 2."""
 
-        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
+        def formula(state: ReducedState, kappa_min: Array) -> ArrayLike:
             loss, roundoff = self._loss(state)
-            error = self._state_error(state, alpha)
+            error = self._state_error(state, kappa_min)
             delta = self.model.stability.constant * error
             bound = self._sensitivity(state, roundoff) * error + delta**2 / 2
-            return np.array([loss, bound + roundoff])
+            return loss, bound + roundoff
 
         approx, bound = self._in_batches(formula, xi, rows=2)
         return approx, bound
 
     def predict_corrected(self, xi: ArrayLike) -> tuple[Array, Array]:
-        """The dual-corrected loss, whose bound is a product of two residuals.
+        """The dual-corrected loss f_r + lambda_r' q + Delta^2 / 4, and |s|_* D + Delta^2 / 4.
 
-        For any p_r, loss(y) = loss(y_r) + p_r' r + s' d + d' C d / 2 exactly. Here |s' d| is at
-        most |s|_* D. The last part lies between 0 and (gamma D)^2 / 2, and we take the middle.
+        For any lambda_r, f = f_r + lambda_r' q + s' d + d' C d / 2 exactly. Here |s' d| is at most
+        |s|_* D. The last part lies between 0 and Delta^2 / 2, and we take the middle. The method
+        is that of Becker and Rannacher (Acta Numerica, 2001).
         """
-        adjoint = self._reduced_adjoint()
-
-        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
-            loss, roundoff = self._loss(state)
-            error = self._state_error(state, alpha)
-            correction, adjoint_residual_norm = adjoint.correction(theta, state)
-            middle = (self.model.stability.constant * error) ** 2 / 4
-            bound = adjoint_residual_norm * error + middle
-            # Round-off in r enters the correction directly, and not times a small residual.
-            roundoff += self._sensitivity(state, roundoff) * state.residual_roundoff / alpha
-            return np.array([loss + correction + middle, bound + roundoff])
-
-        approx, bound = self._in_batches(formula, xi, rows=2)
+        _, approx, bound, _ = self._in_batches(self._corrected, xi, rows=4)
         return approx, bound
+
+    def errors(self, xi: ArrayLike) -> tuple[Array, Array, Array]:
+        """f_r, a bound e on its error, and a bound g on the error of `gradients`, in the norm of E.
+
+        The adjoint's error solves A' (lambda - lambda_r) = s + C d, and the gradient's error is
+        E^-1 B' times it. So g = |B| (|s|_* + gamma^2 D) / kappa_min.
+        """
+        loss, approx, bound, adjoint_error = self._in_batches(self._corrected, xi, rows=4)
+        return loss, abs(approx - loss) + bound, self.model.control_norm * adjoint_error
 
     def state_bound(self, xi: ArrayLike) -> Array:
         """Delta = gamma D. If the loss is only linear, it is the bound |l|_* D on l' d."""
-
-        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
-            return self.model.stability.unit * self._state_error(state, alpha)[None]
-
-        return self._in_batches(formula, xi, rows=1)[0]
+        return self.model.stability.unit * self._in_batches(self._state_error, xi, rows=1)[0]
 
     def coordinates(self, xi: ArrayLike) -> Array:
         """The reduced states in terms of the basis, one a row."""
-        return self._in_batches(lambda theta, state, alpha: state.coordinates, xi, self.size).T
+        return self._in_batches(lambda state, _: state.coordinates, xi, self.size).T
+
+    def losses(self, xi: ArrayLike) -> Array:
+        """f_r, the loss of y_r. It needs no residual, and so costs less than a prediction."""
+        return self._in_batches(lambda state, _: self._loss(state)[0], xi, rows=1)[0]
 
     def gradients(self, xi: ArrayLike) -> Array:
-        """Approximate gradients, from the reduced adjoint. They have no error bound."""
-        adjoint = self._reduced_adjoint()
-        traces = (self.model.trace @ adjoint.adjoints.basis).T  # B' w for each basis function w
+        """E^-1 B' lambda_r + nu z. Unless the adjoint has its own basis, it is that of f_r."""
+        online = self._online
+        traces = (self.model.trace @ online.adjoints.basis).T  # B' w for each basis function w
         if len(traces):
             traces = self.model.metric.riesz(traces)
-
-        def formula(theta: Array, state: ReducedState, alpha: Array) -> Array:
-            return adjoint.coordinates(theta, state)
-
-        return self._in_batches(formula, xi, len(traces)).T @ traces + self.model.nu * self.z
+        adjoints = self._in_batches(lambda y, _: online.adjoint_coordinates(y), xi, len(traces))
+        return adjoints.T @ traces + self.model.nu * self.z
 
     def use_adjoint_basis(self, basis: Array) -> None:
         """Give the adjoint a basis of its own. Without one, it uses the basis of the states."""
-        adjoints = Projection.onto(self.model.terms.transposed(), basis)
-        self._adjoint = self._online.with_adjoints(adjoints)
+        self._online.use_adjoints(Projection.onto(self.model.terms.transposed(), basis))
 
     def extended(self, columns: Array) -> "ReducedModel":
         """With more basis functions, and without the adjoint's own basis."""
-        return self._with(self.z, self._online.extended(columns))
-
-    def at(self, z: Array) -> "ReducedModel":
-        """With the same basis at another control, and without the adjoint's own basis."""
-        return self._with(z, self._online.at(z))
-
-    def _with(self, z: Array, online: FullSize | Precomputed) -> "ReducedModel":
         new = copy(self)
-        new.z = z
-        new._online = online
-        new._adjoint = None
+        new._online = self._online.extended(columns)
         return new
 
-    def _reduced_adjoint(self) -> FullSizeAdjoint | PrecomputedAdjoint:
-        if self._adjoint is None:
-            self.use_adjoint_basis(self.basis)
-        assert self._adjoint is not None
-        return self._adjoint
+    def at(self, z: Array) -> "ReducedModel":
+        """With the same bases at another control."""
+        new = copy(self)
+        new.z = z
+        new._online = self._online.at(z)
+        return new
+
+    def _corrected(self, state: ReducedState, kappa_min: Array) -> ArrayLike:
+        """f_r, the corrected loss, its bound, and a bound on the adjoint's error."""
+        gamma = self.model.stability.constant
+        loss, roundoff = self._loss(state)
+        error = self._state_error(state, kappa_min)
+        correction, s_norm = self._online.correction(state)
+        middle = (gamma * error) ** 2 / 4
+        bound = s_norm * error + middle
+        # Round-off in q enters the correction directly, and not times a small residual.
+        roundoff += self._sensitivity(state, roundoff) * state.residual.roundoff / kappa_min
+        adjoint_error = (s_norm + gamma**2 * error) / kappa_min
+        return loss, loss + correction + middle, bound + roundoff, adjoint_error
 
     def _loss(self, state: ReducedState) -> tuple[Array, Array]:
-        """The loss of y_r, and an allowance for its round-off."""
+        """f_r, and an allowance for its round-off."""
         squares = state.squared_misfit / 2 + self.model.penalty(self.z)
         roundoff = self.model.stability.roundoff * (squares + abs(state.linear))
         return squares + state.linear, roundoff + state.misfit_roundoff
 
-    def _state_error(self, state: ReducedState, alpha: Array) -> Array:
+    def _state_error(self, state: ReducedState, kappa_min: Array) -> Array:
         """D."""
-        return (state.residual_norm + state.residual_roundoff) / alpha
+        return (state.residual.norm + state.residual.roundoff) / kappa_min
 
     def _sensitivity(self, state: ReducedState, roundoff: Array) -> Array:
         """A bound on the dual norm of the loss's derivative at y_r."""
@@ -154,14 +153,13 @@ class ReducedModel:
         results = [np.empty((rows, 0))]
         for start in range(0, len(xi), self._online.batch_size):
             batch = xi[start : start + self._online.batch_size]
-            theta = self.model.theta(batch)
-            alpha = self.model.alpha(batch, theta)
-            theta = theta.T.copy()
+            a = self.model.coefficients(batch)
+            kappa_min = self.model.kappa_min(batch, a)
             with np.errstate(all="ignore"):
-                result = formula(theta, self._online.state(batch, theta), alpha)
+                result = np.atleast_2d(formula(self._online.state(batch, a.T.copy()), kappa_min))
             finite = np.isfinite(result).all(axis=0)
             if not finite.all():
-                worst = theta[:, finite.argmin()]
+                worst = a[finite.argmin()]
                 raise ValueError(f"the coefficients {worst} are too extreme for working precision")
             results.append(result)
         return np.hstack(results[1:] or results)

@@ -1,7 +1,7 @@
-"""The parts of the error bound that depend on the problem: a matrix X and a constant gamma.
+"""The parts of the error bound that depend on the problem: a matrix K and a constant gamma.
 
-If v' A(xi) v >= alpha(xi) v' X v for all v, then a state with the residual r has an error of at
-most D = |r|_* / alpha(xi) in the norm of X. Here |r|_*^2 = r' X^-1 r is the dual norm.
+If v' A(xi) v >= kappa_min(xi) v' K v for all v, then a state with the residual q has an error of
+at most D = |q|_* / kappa_min(xi) in the norm of K. Here |q|_*^2 = q' K^-1 q is the dual norm.
 """
 
 from typing import Any
@@ -10,19 +10,21 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Array, Mask
+from ..problems.inner_product import Metric
 from .factor import Factoriser, definite
 from .terms import Terms
 
-SINGULAR = 1e14  #: above this condition number, X is singular to working precision
+SINGULAR = 1e14  #: above this condition number, K is singular to working precision
+FEW_CONTROLS = 200  #: up to this many, a triangular solve for each is quick
 
 
 class Stability:
-    """Factorises X on the `free` nodes, and finds gamma. Raises LinAlgError if X is singular.
+    """Factorises K on the `free` nodes, and finds gamma. Raises LinAlgError if K is singular.
 
     Attributes
     ----------
-    norm : the matrix X
-    constant : gamma, with v' C v <= gamma^2 v' X v. It is found unless it is given.
+    norm : the matrix K
+    constant : gamma, with v' C v <= gamma^2 v' K v. It is found unless it is given.
     linear_norm : the dual norm of l, the vector of the loss's linear term
     unit : the factor in Delta = unit D, which bounds the error of what the loss observes.
         It is gamma, or |l|_* if the loss is only linear.
@@ -43,7 +45,7 @@ class Stability:
         factor = solver.factor(np.ones(1))
 
         def largest_eigenvalue(matrix: Any, steps: int) -> float:
-            """Of the matrix against X, from below, by the power method."""
+            """Of the matrix against K, from below, by the power method."""
             v = np.random.default_rng(0).random(norm.shape[0])
             for _ in range(steps):
                 v = solver.solve(factor, matrix @ v)
@@ -63,6 +65,7 @@ class Stability:
             constant = float(np.sqrt(squared))
 
         self.norm = norm
+        self.free = np.ones(norm.shape[0], dtype=bool) if free is None else free
         self.constant = constant
         self.cholesky = solver.cholesky(factor)
         self.fill = solver.fill
@@ -75,3 +78,23 @@ class Stability:
         """|v|_* for each column v. Its entries at fixed nodes do not count."""
         solved = self.cholesky.solve(columns)
         return np.sqrt(np.einsum("im,im->m", solved, solved))
+
+    def control_norm(self, control: Any, metric: Metric) -> float:
+        """A bound |B| with |B z|_* <= |B| |z|_E for every z.
+
+        Its square must be at least the largest eigenvalue of E^-1 B' K^-1 B. That holds if
+        [[|B| K, B], [B', |B| E]] is positive definite, by the Schur complement.
+        """
+        count = control.shape[1]
+        if count <= FEW_CONTROLS:
+            solved = self.cholesky.solve(control.toarray())
+            return float(np.sqrt(abs(np.linalg.eigvals(metric.riesz(solved.T @ solved))).max()))
+        z = np.random.default_rng(0).random(count)
+        bound = self.dual_norms(control @ z[:, None])[0] / np.linalg.norm(metric.root @ z)
+        unknowns = np.append(self.free, np.ones(count, dtype=bool))
+        while bound:
+            bound *= 1.5
+            blocks = [[bound * self.norm, control], [control.T, bound * metric.matrix]]
+            if definite(sparse.bmat(blocks), unknowns):
+                break
+        return float(bound)

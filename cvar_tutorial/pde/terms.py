@@ -1,4 +1,4 @@
-"""The terms of A(xi) = sum_q theta_q(xi) A_q, in memory that is proportional to their entries."""
+"""The terms of A(xi) = sum_i a_i(xi) A_i, in memory that is proportional to their entries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -46,13 +46,13 @@ class Terms(Sequence[Any]):
     def __len__(self) -> int:
         return self.length
 
-    def __getitem__(self, q: Any) -> Any:
-        return self.combination(np.arange(self.length) == range(self.length)[q])
+    def __getitem__(self, i: Any) -> Any:
+        return self.combination(np.arange(self.length) == range(self.length)[i])
 
-    def combination(self, theta: Array) -> Any:
-        """The sparse matrix sum_q theta[q] A_q."""
+    def combination(self, a: Array) -> Any:
+        """The sparse matrix sum_i a[i] A_i."""
         owner, rows, columns, values = self.entries()
-        values = values * theta[owner]
+        values = values * a[owner]
         used = values != 0
         shape = self.size, self.size
         return sparse.csr_array((values[used], (rows[used], columns[used])), shape=shape)
@@ -74,16 +74,16 @@ class Terms(Sequence[Any]):
         """The terms of the adjoint equation."""
         return self if self.symmetric else self._transposed
 
-    def apply(self, theta: Array, fields: Array) -> Array:
-        """A(theta[:, m]) @ fields[:, m] for every draw m. A single column serves all draws."""
-        return self._add_up @ (theta[self.owner] * (self._stacked @ fields))
+    def apply(self, a: Array, fields: Array) -> Array:
+        """A(a[:, m]) @ fields[:, m] for every draw m. A single column serves all draws."""
+        return self._add_up @ (a[self.owner] * (self._stacked @ fields))
 
     def images(self, columns: Array) -> Array:
         """Every term times every column, as a dense array of shape (Q, N, columns)."""
         return np.array([matrix @ columns for matrix in self._matrices])
 
     def project(self, left: Array, right: Array) -> Array:
-        """left' A_q right for every term, in an array whose first index is q."""
+        """left' A_i right for every term, in an array whose first index is i."""
         if self.length <= FEW:
             return np.array([left.T @ (matrix @ right) for matrix in self._matrices])
         left = np.ascontiguousarray(left)
@@ -91,7 +91,7 @@ class Terms(Sequence[Any]):
         projected = np.empty((self.length, left.shape[1], right.shape[1]))
         for j, column in enumerate(right.T):
             entries = self._stacked @ column, self.node, starts
-            images = sparse.csr_array(entries, shape=(self.length, self.size))  # row q: A_q column
+            images = sparse.csr_array(entries, shape=(self.length, self.size))  # row i: A_i column
             projected[:, :, j] = images @ left
         return projected
 

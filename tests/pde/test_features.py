@@ -188,7 +188,7 @@ def test_the_dual_corrected_bound_is_its_formula(features):
     X = model.stability.norm.toarray()[np.ix_(free, free)]
     gamma = np.sqrt(np.linalg.eigvals(np.linalg.solve(X, C[np.ix_(free, free)])).real.max())
     assert gamma <= model.stability.constant <= 1.06 * gamma
-    alpha = model.alpha(xi, model.theta(xi))[0]
+    alpha = model.kappa_min(xi, model.coefficients(xi))[0]
     assert np.linalg.eigvalsh((A + A.T)[np.ix_(free, free)] / 2 - alpha * X).min() > -1e-12
 
     y = np.zeros(BASIS.N)
@@ -246,7 +246,7 @@ def test_convection_stays_out_of_the_coercivity_constant():
     given, xi = case("wind"), np.array([[0.2, -0.3, -9, 0, 0, 0]])
     calm = given.changed(coefficients=lambda xi: np.exp(xi[:, :4])).model
     without = case("").problem.model
-    assert calm.alpha(xi, calm.theta(xi)) == without.alpha(xi, without.theta(xi))
+    assert calm.kappa_min(xi, calm.coefficients(xi)) == without.kappa_min(xi, without.coefficients(xi))
 
 
 @pytest.mark.parametrize("reaction", [[], [1e-6 * MASS]])

@@ -65,7 +65,7 @@ def quadratic_forms(problem: AffineProblem, xi: Array) -> Array:
     """For each draw, the matrix Q with loss = (1, z) Q (1, z) / 2 at every z."""
     model = problem.model
     loads = np.column_stack([model.source, model.control.toarray()])
-    responses = (model.solver.solve(model.factorise(theta), loads) for theta in model.theta(xi))
+    responses = (model.solver.solve(model.factorise(a), loads) for a in model.coefficients(xi))
     forms = np.array([each.T @ (model.observation @ each) for each in responses])
     return forms + model.nu * np.diag(np.arange(WAVES + 1) > 0)
 
