@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from cvar_tutorial.course import numpy_algorithms, recipe
-from cvar_tutorial.course.examples.network import network, network_validation
 from cvar_tutorial.course.examples.validation import ValidationSample
+from cvar_tutorial.course.retired.network import network, network_validation
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from dense_models import beam, building, pipes, ring

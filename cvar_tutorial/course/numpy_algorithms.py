@@ -1,8 +1,10 @@
-"""Algorithms 1, 2 and 3 for a small `Model`, in plain numpy: the parts that chapter 14 asks for.
+"""The paper's Algorithms 1, 2 and 3 for a small `Model`, in plain numpy.
 
-Arrays hold one sample in each row. Numbers in brackets are equations of Pieraccini and Vanzan.
-`recipe.py` chooses the step, the preconditioner and eps for a new model.
+Arrays hold one sample in each row. Numbers in brackets are equations of Pieraccini and Vanzan,
+and "step" refers to the boxes of chapters 04 and 07. "Ours" marks what the paper does not have.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +14,10 @@ from .examples.dense_model import Model
 
 History = list[tuple[int, Array]]  #: the solves so far and the control, after each step
 
+#: From the new control, the new sample size and the last states, to the next samples, their
+#: likelihood ratio w, and the solves that it took to find them.
+NextBatch = Callable[[Array, int, Array], tuple[Array, float, int]]
+
 EPS = 1e-4  #: the paper's smoothing width; it has the units of the loss
 THETA = 0.5  #: the paper's ratio of noise to signal in the norm test
 FIRST_SIZE = 10  #: the paper's first sample size
@@ -19,12 +25,9 @@ MIN_POOL = 1000  #: the size of the paper's trial set
 MAX_SNAPSHOTS = 40  #: the paper's limit on the states that go into the POD
 TRAINING_SIZE = 100  #: the paper's limit on the training points of the greedy method
 MAX_BASIS = 40  #: with more functions, a reduced solve saves too little
-MIN_TAIL = 50  #: fewer tail samples often miss the rare large gradients, and understate the gap
-DIVERGENCE = 1e6  #: a gap of this many times the accuracy is far beyond the CVaR at the start
-STALL = 20  #: in 20 / step steps, a stable run shrinks its first error by the factor exp(-20)
-REVERSALS = 8  #: noise alone seldom reverses this many steps in a row
 MANY_UNDECIDED = 0.08  #: above this share of the accepted draws, too many solves may be wasted
 FEW_UNDECIDED = 0.016  #: below this share, the basis is larger than it needs to be
+ROUND_OFF = 1e-15  #: the relative error of a solve is below this times the condition number
 
 
 def solve(model: Model, z: Array, xi: Array) -> tuple[Array, Array]:
@@ -61,7 +64,7 @@ def threshold(losses: Array, w: float, beta: float, eps: float) -> float:
 def estimate(
     model: Model, z: Array, xi: Array, w: float, beta: float, eps: float
 ) -> tuple[Array, Array, int]:
-    """The gradient samples of a batch, its states, and the number of solves."""
+    """Steps 1 and 2: the gradient samples of a batch, its states, and the number of solves."""
     losses, states = solve(model, z, xi)
     t = threshold(losses, w, beta, eps)
     slopes = smooth_plus(losses - t, eps, derivative=1)
@@ -72,76 +75,61 @@ def estimate(
     return gradient_samples, states, len(xi) + int(tail.sum())
 
 
-def signal_and_variance(samples: Array, H: Array) -> tuple[float, float]:
-    """The squared norm of the mean row, and the sample variance of the rows, in the norm of H."""
-    mean = samples.mean(axis=0)
-    deviations = samples - mean
-    variance = np.sum(deviations @ H * deviations) / (len(samples) - 1)
-    return float(mean @ H @ mean), float(variance)
+def sample_variance(samples: Array, E: Array) -> float:
+    """The sample variance of the rows, in the norm of E."""
+    deviations = samples - samples.mean(axis=0)
+    return float(np.sum(deviations @ E * deviations) / (len(samples) - 1))
 
 
-def next_size(samples: Array, E: Array, theta: float) -> int:
-    """The norm test (8) in the norm of E. The size never shrinks, and at most doubles."""
+def next_size(samples: Array, E: Array, theta: float, R: Array | None = None) -> int:
+    """The norm test (10). R is the projected step; without constraints it is the mean row."""
     size = len(samples)
-    signal, variance = signal_and_variance(samples, E)
-    if variance >= 2 * size * theta**2 * signal:
+    R = samples.mean(axis=0) if R is None else R
+    variance = sample_variance(samples, E)
+    allowed = theta**2 * R @ E @ R
+    if variance >= 2 * size * allowed:  # ours: the size at most doubles
         return 2 * size
-    return max(size, int(np.ceil(variance / (theta**2 * signal))))
+    return max(size, int(np.ceil(variance / allowed)))
 
 
-def estimated_gap(directions: Array, H: Array) -> float:
-    """About how far the CVaR is above its minimum, if H is the mean Hessian over the tail."""
-    signal, variance = signal_and_variance(directions, H)
-    return (signal + variance / len(directions)) / 2
-
-
-def has_stalled(history: History, H: Array, step: float) -> bool:
-    """Whether the run jumps from side to side, or has taken too many steps."""
-    moves = np.diff([z for _, z in history[-REVERSALS - 2 :]], axis=0)
-    reversals = np.sum(moves[1:] @ H * moves[:-1], axis=1) < 0
-    return bool(reversals.sum() == REVERSALS or len(history) >= STALL / step)
-
-
-def should_stop(
-    directions: Array, H: Array, accuracy: float, step: float, history: History
-) -> bool:
-    """Whether the run has converged, or shows that its step is too long."""
-    gap = estimated_gap(directions, H)
-    tail_samples = np.count_nonzero(directions.any(axis=1))
-    converged = gap < accuracy and tail_samples >= MIN_TAIL
-    diverged = gap > DIVERGENCE * accuracy
-    return bool(converged or diverged or has_stalled(history, H, step))
-
-
-def algorithm_1(
+def descend(
     model: Model,
     beta: float,
     step: float,
     budget: int,
     rng: np.random.Generator,
-    *,
-    start: Array | None = None,
-    H: Array | None = None,
-    eps: float = EPS,
-    accuracy: float | None = None,
+    next_batch: NextBatch,
+    project: Callable[[Array], Array] = lambda z: z,
 ) -> History:
-    """Adaptive sampling, until the budget is spent or, given an `accuracy`, `should_stop` holds."""
-    z = np.zeros(len(model.E)) if start is None else start
-    H = model.E if H is None else H
-    size = FIRST_SIZE
+    """The loop of Algorithms 1 and 2, from z = 0. They differ only in `next_batch`."""
+    z = project(np.zeros(len(model.E)))
+    xi = model.sample(rng, FIRST_SIZE)
+    w = 1.0
     solves = 0
     history = []
-    while solves < budget:
-        xi = model.sample(rng, size)
-        gradient_samples, _, cost = estimate(model, z, xi, 1.0, beta, eps)
-        directions = gradient_samples @ np.linalg.solve(H, model.E).T
-        z = z - step * directions.mean(axis=0)
+    while True:
+        gradient_samples, states, cost = estimate(model, z, xi, w, beta, EPS)  # steps 1 and 2
+        new_z = project(z - step * gradient_samples.mean(axis=0))  # step 3
+        R = (z - new_z) / step
+        z = new_z
         solves += cost
         history.append((solves, z))
-        if accuracy and should_stop(directions, H, accuracy, step, history):
-            break
-        size = next_size(directions, H, THETA)
-    return history
+        if solves >= budget:
+            return history
+        size = next_size(gradient_samples, model.E, THETA, R)  # step 4
+        xi, w, cost = next_batch(z, size, states)  # from step 5 on
+        solves += cost
+
+
+def adaptive_sampling(
+    model: Model, beta: float, step: float, budget: int, rng: np.random.Generator
+) -> History:
+    """Algorithm 1."""
+
+    def next_batch(z: Array, size: int, states: Array) -> tuple[Array, float, int]:
+        return model.sample(rng, size), 1.0, 0
+
+    return descend(model, beta, step, budget, rng, next_batch)
 
 
 def reduced(model: Model, z: Array, basis: Array, xi: Array) -> tuple[Array, Array]:
@@ -170,7 +158,10 @@ def certify(model: Model, z: Array, basis: Array, xi: Array) -> tuple[Array, Arr
 
     delta = model.poincare_constant * dual_norms / coefficients.min(axis=1)
     misfit = np.sqrt(np.maximum(2 * approx - model.nu * z @ model.E @ z, 0))
-    round_off = 1e-10 * approx
+
+    # The condition number of A(xi) is at most that of K, times the ratio of its coefficients.
+    condition = model.condition_number * coefficients.max(axis=1) / coefficients.min(axis=1)
+    round_off = ROUND_OFF * condition * (approx + model.target @ model.C @ model.target)
     return approx, misfit * delta + delta**2 / 2 + round_off, delta
 
 
@@ -200,13 +191,13 @@ def screen(approx: Array, bound: Array, beta: float, eps: float) -> tuple[Mask, 
 
 
 def first_tolerance(model: Model, states: Array) -> float:
-    """One hundredth of the root mean square distance of the states from the target."""
+    """Ours: one hundredth of the root mean square distance of the states from the target."""
     misfit = states - model.target
     return 0.01 * float(np.sqrt(np.sum(misfit @ model.C * misfit) / len(states)))
 
 
 def next_tolerance(tol: float, undecided: float) -> float:
-    """Feedback on the share of accepted draws whose lower bound f_r - e is below the cut-off."""
+    """Ours: feedback on the share of accepted draws whose f_r - e is below the cut-off."""
     if undecided > MANY_UNDECIDED:
         return tol / 2
     if undecided < FEW_UNDECIDED:
@@ -214,50 +205,40 @@ def next_tolerance(tol: float, undecided: float) -> float:
     return tol
 
 
-def algorithm_2(
-    model: Model,
-    beta: float,
-    step: float,
-    budget: int,
-    rng: np.random.Generator,
-    *,
-    start: Array | None = None,
-    H: Array | None = None,
-    eps: float = EPS,
-    accuracy: float | None = None,
-) -> History:
-    """Adaptive importance sampling. The arguments are those of `algorithm_1`."""
-    z = np.zeros(len(model.E)) if start is None else start
-    H = model.E if H is None else H
-    xi = model.sample(rng, FIRST_SIZE)
-    w = 1.0
-    training = model.sample(rng, TRAINING_SIZE)
-    solves = 0
-    history = []
-    while True:
-        gradient_samples, states, cost = estimate(model, z, xi, w, beta, eps)
-        directions = gradient_samples @ np.linalg.solve(H, model.E).T
-        z = z - step * directions.mean(axis=0)
-        solves += cost
-        history.append((solves, z))
-        if solves >= budget:
-            return history
-        if accuracy and should_stop(directions, H, accuracy, step, history):
-            return history
-        size = next_size(directions, H, THETA)
+class BiasingDensity:
+    """Steps 5 to 7 of Algorithm 2. It keeps the training points and the tolerance between calls."""
 
-        if len(history) == 1:
-            tol = first_tolerance(model, states)
-        basis, cost = new_basis(model, z, states[:MAX_SNAPSHOTS], training, tol)
-        solves += cost
+    def __init__(self, model: Model, beta: float, eps: float, rng: np.random.Generator) -> None:
+        self.model = model
+        self.beta = beta
+        self.eps = eps
+        self.rng = rng
+        self.tol: float | None = None
 
-        pool = model.sample(rng, max(MIN_POOL, int(np.ceil(size / (1 - beta)))))
+    def next_batch(self, z: Array, size: int, states: Array) -> tuple[Array, float, int]:
+        """The next samples, their likelihood ratio, and the solves of the greedy method."""
+        model = self.model
+        if self.tol is None:  # the first call
+            self.tol = first_tolerance(model, states)
+            self.training = model.sample(self.rng, TRAINING_SIZE)
+        snapshots = states[:MAX_SNAPSHOTS]
+        basis, solves = new_basis(model, z, snapshots, self.training, self.tol)  # step 5
+
+        pool_size = max(MIN_POOL, int(np.ceil(size / (1 - self.beta))))  # ours: the pool grows
+        pool = model.sample(self.rng, pool_size)  # step 6
         approx, bound, _ = certify(model, z, basis, pool)
-        accepted, cut = screen(approx, bound, beta, eps)
-        xi = pool[accepted][:size]
-        w = accepted.mean()
+        accepted, cut = screen(approx, bound, self.beta, self.eps)
 
-        rejected = pool if accepted.all() else pool[~accepted]
-        training = rejected[:TRAINING_SIZE]
+        rejected = pool if accepted.all() else pool[~accepted]  # for step 5 of the next call
+        self.training = rejected[:TRAINING_SIZE]
         undecided = float(np.mean((approx - bound)[accepted] < cut))
-        tol = next_tolerance(tol, undecided)
+        self.tol = next_tolerance(self.tol, undecided)
+        return pool[accepted][:size], float(accepted.mean()), solves  # step 7
+
+
+def adaptive_importance_sampling(
+    model: Model, beta: float, step: float, budget: int, rng: np.random.Generator
+) -> History:
+    """Algorithm 2."""
+    density = BiasingDensity(model, beta, EPS, rng)
+    return descend(model, beta, step, budget, rng, density.next_batch)

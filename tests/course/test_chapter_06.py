@@ -1,12 +1,16 @@
 """What chapter 06 says and no cell of it prints, and the advice of its checks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from dense_models import beam
 from exercise_helpers import verdict_after_change
 
-from cvar_tutorial.course import numpy_algorithms, recipe
-from cvar_tutorial.course.figures.rod import HEATING, ROD
+from cvar_tutorial.course import numpy_algorithms
+from cvar_tutorial.course.figures.rod import ROD
+
+HEATING = np.full(63, 4.0)
 
 
 def test_four_modes_leave_out_a_hundredth_and_seven_nothing():
@@ -23,11 +27,29 @@ def test_the_bound_without_the_target_is_false_on_the_rod():
     assert delta**2 / 2 < abs(numpy_algorithms.solve(ROD, z, xi)[0] - approx) < bound
 
 
+def rescale(model, xi):
+    medians = np.median(model.coefficients(xi), axis=0)
+    terms = medians[:, None, None] * model.terms
+    return replace(model, terms=terms, coefficients=lambda xi: model.coefficients(xi) / medians)
+
+
+@pytest.mark.parametrize("rescaled", [False, True])
+def test_the_bound_of_an_exact_rom_allows_for_the_round_off_of_an_ill_conditioned_beam(rescaled):
+    model = beam(100)
+    xi = model.sample(np.random.default_rng(0), 60)
+    model = rescale(model, xi) if rescaled else model
+    z = model.optimum(model.typical_matrix(xi))
+    losses, states = numpy_algorithms.solve(model, z, xi)
+    approx, bound, _ = numpy_algorithms.certify(model, z, np.linalg.svd(states.T)[0][:, :20], xi)
+    assert (np.abs(losses - approx) <= bound).all()
+    assert np.median(bound / losses) < 1e-4
+
+
 def test_rescaling_keeps_the_problem_and_sharpens_the_bound():
     model = beam()
     xi = model.sample(np.random.default_rng(0), 200)
-    rescaled = recipe.rescaled(model, xi)
-    z = recipe.typical_optimum(model, xi)
+    rescaled = rescale(model, xi)
+    z = model.optimum(model.typical_matrix(xi))
     losses, states = numpy_algorithms.solve(model, z, xi)
     np.testing.assert_allclose(numpy_algorithms.solve(rescaled, z, xi)[0], losses, rtol=1e-6)
 

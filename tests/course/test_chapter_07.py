@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from exercise_helpers import BOOKS, verdict_after_change
+from exercise_helpers import verdict_after_change
 
-from cvar_tutorial.course import numpy_algorithms
-from cvar_tutorial.course.figures import biasing, rod
+from cvar_tutorial.course.figures import biasing
 
 
 def densities(**settings):
@@ -29,17 +28,6 @@ def test_the_biasing_density_is_a_density_and_covers_the_risk_region(size, beta,
         assert ratios[0] == pytest.approx(1 - beta, rel=0.05)
 
 
-@pytest.mark.parametrize("size", range(1, 8))
-def test_no_rod_of_the_tail_is_rejected_and_seven_modes_accept_no_other(size):
-    xi = rod.ROD.sample(np.random.default_rng(1), 60)
-    losses, states = numpy_algorithms.solve(rod.ROD, rod.HEATING, xi)
-    basis = np.linalg.svd(states.T)[0][:, :size]
-    approx, bound, _ = numpy_algorithms.certify(rod.ROD, rod.HEATING, basis, xi)
-    accepted, _ = numpy_algorithms.screen(approx, bound, 0.9, 1e-4)
-    assert accepted[losses > np.sort(losses)[53]].all()
-    assert (accepted.sum() == 6) == (size == 7)
-
-
 def test_six_functions_nearly_find_the_region_and_the_curves_fill_their_axes(kappa):
     left, right = biasing.deflation(kappa=kappa).axes
     w, risk_region = (line.get_ydata() for line in left.lines[:2])
@@ -49,19 +37,6 @@ def test_six_functions_nearly_find_the_region_and_the_curves_fill_their_axes(kap
     assert gain_over_w > 2 if kappa == "kappa1" else gain_over_w == pytest.approx(1, rel=0.1)
     low, high = right.get_ylim()
     assert biased.min() / 2 < low < biased.min() and plain[0] < high < 2 * plain[0]
-
-
-def test_the_loop_of_the_chapter_is_the_packages():
-    sources = [c.source for c in BOOKS["07_biasing_density.ipynb"].cells if c.cell_type == "code"]
-    wanted = ("import numpy", "model = rod()", "def estimate", "while True")
-    namespace = {}
-    for source in sources:
-        if any(words in source for words in wanted):
-            exec(source.replace("5000", "1500"), namespace)
-    rng = np.random.default_rng(0)
-    history = numpy_algorithms.algorithm_2(namespace["model"], 0.95, 3, 1500, rng)
-    assert [n for n, _ in namespace["history"]] == [n for n, _ in history]
-    np.testing.assert_allclose(namespace["z"], history[-1][1], rtol=1e-8)
 
 
 @pytest.mark.parametrize(

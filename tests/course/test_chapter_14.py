@@ -5,8 +5,7 @@ import pytest
 from exercise_helpers import FOUND, verdict_after_change
 
 import cvar_tutorial as ct
-from cvar_tutorial.course import numpy_algorithms, recipe
-from cvar_tutorial.course.examples.fin import fin
+from cvar_tutorial.course import numpy_algorithms
 from cvar_tutorial.course.examples.rod import rod
 from cvar_tutorial.course.examples.validation import ValidationSample
 from cvar_tutorial.course.figures.rod import RACE_UNKNOWNS
@@ -85,19 +84,14 @@ def test_a_cut_off_from_var_really_loses_a_draw_of_the_risk_region():
     assert t - 0.05 < 0.94 < ct.value_at_risk(losses, 0.9) - 0.05
 
 
-def test_the_readers_whole_algorithm_runs_in_the_recipe_as_ours_does():
-    theirs, ours = (
-        recipe.minimise(algorithm, fin(6), 0.9, 10**5, np.random.default_rng(0))
-        for algorithm in (FOUND["14.13"].solution, numpy_algorithms.algorithm_1)
-    )
-    assert theirs.converged and theirs.solves == ours.solves
-
-
 def test_the_comparison_on_the_rod_and_that_what_is_left_is_not_noise():
     model = rod()
     validation = ValidationSample(model, 0.99, size=RACE_UNKNOWNS // 63)
     first_near = []
-    for algorithm in (numpy_algorithms.algorithm_1, numpy_algorithms.algorithm_2):
+    for algorithm in (
+        numpy_algorithms.adaptive_sampling,
+        numpy_algorithms.adaptive_importance_sampling,
+    ):
         runs = [algorithm(model, 0.99, 3, 700, np.random.default_rng(seed)) for seed in range(5)]
         near = [next((n for n, z in run if validation.excess(z) < 0.02), np.inf) for run in runs]
         first_near.append(np.median(near))

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...checks import Array
+from ...pde.problem import AffineProblem
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,41 @@ class Model:
         """The least gamma with y' C y <= gamma^2 y' K y for all y, where K is the terms' sum."""
         K = self.terms.sum(axis=0)
         return float(np.sqrt(np.linalg.eigvals(np.linalg.solve(K, self.C)).real.max()))
+
+    @cached_property
+    def condition_number(self) -> float:
+        """The largest eigenvalue of the terms' sum K, divided by the least."""
+        return float(np.linalg.cond(self.terms.sum(axis=0)))
+
+    def typical_matrix(self, xi: Array) -> Array:
+        """A, with each coefficient at its median over the draws."""
+        return np.tensordot(np.median(self.coefficients(xi), axis=0), self.terms, 1)
+
+    def hessian(self, A: Array) -> Array:
+        """The second derivatives of the loss in z, for one matrix A. One solve for each control."""
+        response = np.linalg.solve(A, self.B)
+        return response.T @ self.C @ response + self.nu * self.E
+
+    def optimum(self, A: Array) -> Array:
+        """The control with the least loss for one matrix A: a Newton step from z = 0."""
+        misfit = np.linalg.solve(A, self.b) - self.target
+        partial_derivatives = self.B.T @ np.linalg.solve(A, self.C @ misfit)
+        return -np.linalg.solve(self.hessian(A), partial_derivatives)
+
+    def as_problem(self, **options: Any) -> AffineProblem:
+        """The same problem for the package's optimisers. `options` go to `AffineProblem`."""
+        return AffineProblem(
+            terms=list(self.terms),
+            coefficients=self.coefficients,
+            sample=self.sample,
+            load=self.b,
+            control=self.B,
+            observation=self.C,
+            target=self.target,
+            inner=self.E,
+            nu=self.nu,
+            **options,
+        )
 
 
 def _assemble(block: list[list[float]], factors: Array) -> Array:

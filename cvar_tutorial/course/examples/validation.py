@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 
 from ...checks import Array
 from ...risk import Tail, smoothed_cvar
-from ..recipe import hessian, typical_optimum
 from .dense_model import Model
 
 RELATIVE_EPS = 1e-4  #: the smoothing width over the mean loss: far below any excess that we report
@@ -29,7 +28,7 @@ class ValidationSample:
         self.size = len(self.xi)
         bands = np.einsum("ji,idn->djn", model.coefficients(self.xi), _lower_bands(model.terms))
         self._factor = cholesky_banded(bands.reshape(len(bands), -1), lower=True)
-        self._start = typical_optimum(model, self.xi)
+        self._start = model.optimum(model.typical_matrix(self.xi))
         self._scale = self.losses(self._start).mean()
         self.eps = RELATIVE_EPS * self._scale
 
@@ -54,9 +53,8 @@ class ValidationSample:
         L-BFGS works on u, with z = start + S u. In u a typical loss has the identity as its
         Hessian, and a size of about 1, whatever the units of the model.
         """
-        model = self.model
-        A = np.tensordot(np.median(model.coefficients(self.xi), axis=0), model.terms, 1)
-        S = np.linalg.inv(np.linalg.cholesky(hessian(model, A) / self._scale)).T
+        H = self.model.hessian(self.model.typical_matrix(self.xi))
+        S = np.linalg.inv(np.linalg.cholesky(H / self._scale)).T
 
         def scaled_objective(u: Array) -> tuple[float, Array]:
             value, partial_derivatives = self.objective(self._start + S @ u)

@@ -46,7 +46,8 @@ EXERCISES = {
     "6.1": Exercise(
         lambda snapshots, size: np.linalg.norm(_leftover(snapshots, size)),
         [(_SNAPSHOTS, 1), (_SNAPSHOTS, 2)],
-        "Project the rows onto the first `size` right singular vectors, and measure what is left.",
+        "Put the first `size` modes in the columns of a basis. They are orthonormal, so the best "
+        "approximation of a snapshot y is basis @ (basis.T @ y).",
         {
             "That is the squared error.": lambda s, size: np.sum(_leftover(s, size) ** 2),
             "That is only the first neglected mode.": lambda s, size: _leftover(s, size)[0],

@@ -10,9 +10,9 @@ import numpy as np
 from ...checks import Array
 from ...risk import smooth_plus, smoothed_cvar, value_at_risk
 from .. import numpy_algorithms as ours
-from .. import recipe
 from ..examples.dense_model import Model
 from ..examples.rod import rod
+from ..retired import preconditioned, recipe
 from . import whole_runs
 from .checking import Answer, Behaviour, Exercise, numbers, require
 
@@ -245,7 +245,7 @@ def _starts_well(start_and_preconditioner: Answer) -> None:
             np.isclose(start, right_start, atol=1e-6),
             "The start is not the minimiser of the loss with the median coefficients.",
         )
-        hessians = np.array([recipe.hessian(model, A) for A in model.matrices(pilot)])
+        hessians = np.array([model.hessian(A) for A in model.matrices(pilot)])
         require(not np.allclose(H, hessians.mean(axis=0)), "Average over the tail only.")
         require(not np.allclose(H, right_H - model.nu * model.E, atol=0), "Add nu E to H.")
         require(
@@ -255,7 +255,7 @@ def _starts_well(start_and_preconditioner: Answer) -> None:
 
 
 def _start_and_preconditioner(model: Model, pilot: Array, beta: float) -> tuple[Array, Array]:
-    start = recipe.typical_optimum(model, pilot)
+    start = model.optimum(model.typical_matrix(pilot))
     losses, _ = ours.solve(model, start, pilot)
     return start, recipe.tail_hessian(model, pilot, losses, beta)
 
@@ -265,7 +265,7 @@ def _ignoring(option: str) -> Answer:
 
     def algorithm(*arguments: Any, **options: Any) -> ours.History:
         del options[option]
-        return ours.algorithm_1(*arguments, **options)
+        return preconditioned.algorithm_1(*arguments, **options)
 
     return algorithm
 
@@ -283,7 +283,9 @@ def _scaled(part: Answer, *factors: float) -> Answer:
 
 def _reusing_draws(model: Model, *rest: Any) -> ours.History:
     batch = model.sample(np.random.default_rng(0), 100)
-    return ours.algorithm_1(replace(model, sample=lambda _, M: np.resize(batch, (M, 3))), *rest)
+    return ours.adaptive_sampling(
+        replace(model, sample=lambda _, M: np.resize(batch, (M, 3))), *rest
+    )
 
 
 _GRADIENT_MISTAKES: dict[str, Answer] = {
@@ -346,7 +348,9 @@ EXERCISES = {
         "Return a list of pairs (solves, z)." + _EARLIER,
         {
             "fresh samples": _reusing_draws,
-            "above the least": lambda model, beta, *rest: ours.algorithm_1(model, 0.01, *rest),
+            "above the least": lambda model, beta, *rest: ours.adaptive_sampling(
+                model, 0.01, *rest
+            ),
         },
     ),
     "14.7": Behaviour(
@@ -384,7 +388,7 @@ EXERCISES = {
     "14.11": Behaviour(
         _screens_and_optimises,
         "Return a list of pairs (solves, z)." + _EARLIER,
-        {"no screened batch": ours.algorithm_1},
+        {"no screened batch": ours.adaptive_sampling},
     ),
     "14.12": Behaviour(
         _starts_well,

@@ -14,7 +14,7 @@ from .. import numpy_algorithms as ours
 from ..examples.dense_model import Model
 from ..examples.fin import fin
 from ..examples.validation import ValidationSample
-from ..recipe import hessian
+from ..retired.preconditioned import should_stop
 from .checking import Answer, numbers, require
 
 FIN = fin(6)
@@ -169,7 +169,7 @@ def _require_right_batches(batches: list[_Batch]) -> None:
 
 def follows_the_boxed_algorithm(algorithm: Answer) -> None:
     """Repeat each iteration on the reader's own draws, in runs that converge, diverge and stall."""
-    H = hessian(FIN, FIN.terms.sum(axis=0))
+    H = FIN.hessian(FIN.terms.sum(axis=0))
     start = np.array([1.0, 0, 2])
     beta, eps, budget = 0.8, 0.02, 100_000
     runs = [
@@ -196,7 +196,7 @@ def follows_the_boxed_algorithm(algorithm: Answer) -> None:
                 f"Step {steps} is wrong. Begin at `start`, pass `eps` to `estimate`, and move "
                 "along the mean of the directions H⁻¹ E v.",
             )
-            if ours.should_stop(directions, metric, accuracy, step, history[:steps]):
+            if should_stop(directions, metric, accuracy, step, history[:steps]):
                 require(steps == len(history), f"The stopping test holds at step {steps}: stop.")
             else:
                 require(

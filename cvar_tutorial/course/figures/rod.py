@@ -1,4 +1,4 @@
-"""Chapters 03, 06, 07 and 14: the rod's finite elements, its reduced model, and a race on it."""
+"""Chapters 03, 06 and 14: the rod's finite elements, its reduced model, and a race on it."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,6 @@ from ..widgets.explorer import Control, explorer
 POINTER = dict(arrowstyle="->", color=GREY)
 ROD = rod()
 NODES = np.linspace(0, 1, 65)
-HEATING = np.full(63, 4.0)  #: the control at which the chapters build their reduced models
 
 
 def _temperature(kappa: Array) -> Array:
@@ -113,7 +112,10 @@ def poincare_inequality() -> Figure:
     """Three functions that are zero at both ends and have the same energy norm. The half sine wave
     is the largest of them, with norm one over pi.
     """
-    figure, axes = panels("Step 2: three errors with zero ends and energy norm 1", columns=3)
+    figure, axes = panels(
+        "Step 2: among errors with zero ends and energy norm 1, the largest norm ‖δ‖ is 1/π",
+        columns=3,
+    )
     x = NODES[1:-1]
     K = ROD.terms.sum(axis=0)
     shapes = {
@@ -128,7 +130,7 @@ def poincare_inequality() -> Figure:
         ax.set(ylim=(-0.2, 0.6), xlabel="position x")
         ax.set_title(f"{name}: ‖δ‖ = {np.sqrt(shape @ ROD.E @ shape):.3f}")
     axes[0].set_ylabel("error δ")
-    axes[2].text(0.5, 0.5, "1/π, the largest possible", ha="center")
+    axes[2].set_title(f"{axes[2].get_title()} = 1/π")
     return figure
 
 
@@ -172,8 +174,8 @@ def race(
     figure, axes = panels(f"Five runs of each: β = {beta:g}, step {step:g}")
     validation = ValidationSample(model, beta, size=RACE_UNKNOWNS // len(model.b))
     entries = [
-        ("plain", first, numpy_algorithms.algorithm_1),
-        ("importance", second, numpy_algorithms.algorithm_2),
+        ("plain", first, numpy_algorithms.adaptive_sampling),
+        ("importance", second, numpy_algorithms.adaptive_importance_sampling),
     ]
     for ax, (method, theirs, ours) in zip(axes, entries, strict=True):
         finals = []

@@ -1,17 +1,18 @@
-"""Chapter 07: error bounds on the rod's losses, and the draws that they accept."""
+"""Releases 1.1 and 1.2, chapter 07: error bounds on the rod, and the draws that they accept."""
 
 from functools import cache
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...checks import Array
-from ...plotting import COLOURS, INK, PALE, panels
-from ..numpy_algorithms import EPS, certify, screen, solve
-from ..widgets.explorer import Control, explorer
-from .rod import HEATING, ROD
-from .tails import POINTER
+from ....checks import Array
+from ....plotting import COLOURS, INK, PALE, panels
+from ...numpy_algorithms import EPS, certify, screen, solve
+from ...widgets.explorer import Control, explorer
+from ..rod import ROD
+from ..tails import POINTER
 
+HEATING = np.full(63, 4.0)  #: the control at which the chapters build their reduced models
 PADDING = 0.004  #: added to each end of an interval, so that one of length zero is still visible
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from .dense_model import Model
-from .validation import ValidationSample
+from ..examples.dense_model import Model
+from ..examples.validation import ValidationSample
 
 LOG_DEVIATION = 0.6  #: the standard deviation of the logarithm of a conductance
 

@@ -1,15 +1,16 @@
-"""Chapter 04: Algorithm 1 on the resistor network, with two preconditioners."""
+"""Release 1.2, chapter 04: Algorithm 1 on the resistor network, with two preconditioners."""
 
 from functools import cache
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...plotting import COLOURS, GREY, log_axes, panels
-from .. import numpy_algorithms, recipe
-from ..examples.network import network, network_validation
-from ..results.explorer_runs import Curves, stored
-from ..widgets.explorer import Control, explorer
+from ....plotting import COLOURS, GREY, log_axes, panels
+from ... import numpy_algorithms
+from ...results.explorer_runs import Curves, stored
+from ...retired import recipe
+from ...retired.network import network, network_validation
+from ...widgets.explorer import Control, explorer
 
 BETA = 0.95
 BUDGET = 6000
@@ -28,13 +29,13 @@ def network_runs(preconditioner: str, divisor: int, seed: int, budget: int) -> C
     model = _network()
     rng = np.random.default_rng(seed)
     pilot = recipe.draw_pilot(model, BETA, rng)
-    z = recipe.typical_optimum(model, pilot)
+    z = model.optimum(model.typical_matrix(pilot))
     losses, _ = numpy_algorithms.solve(model, z, pilot)
     eps = recipe.smoothing_width(losses, BETA)
     if preconditioner == "tail":
         H = recipe.tail_hessian(model, pilot, losses, BETA)
     else:
-        H = recipe.hessian(model, model.terms.sum(axis=0))
+        H = model.hessian(model.terms.sum(axis=0))
 
     size = numpy_algorithms.FIRST_SIZE
     solves = [0]

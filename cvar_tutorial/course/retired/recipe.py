@@ -1,15 +1,16 @@
-"""The recipe of chapter 04: the start, preconditioner, step, eps and stopping for a new `Model`."""
+"""Release 1.2's recipe for a dense `Model`. `minimize_cvar` has the present one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..risk import cvar, value_at_risk
-from .examples.dense_model import Model
-from .numpy_algorithms import History, has_stalled, solve
+from ... import checks
+from ...checks import Array
+from ...risk import cvar, value_at_risk
+from ..examples.dense_model import Model
+from ..numpy_algorithms import History, solve
+from .preconditioned import has_stalled
 
 MIN_PILOT = 200  #: enough draws for the medians, and for a rough CVaR
 PILOT_TAIL = 10  #: the least number of pilot draws in the tail
@@ -43,20 +44,6 @@ def rescaled(model: Model, pilot: Array) -> Model:
     )
 
 
-def hessian(model: Model, A: Array) -> Array:
-    """The second derivatives of the loss in z, for one matrix A. One solve for each control."""
-    response = np.linalg.solve(A, model.B)
-    return response.T @ model.C @ response + model.nu * model.E
-
-
-def typical_optimum(model: Model, pilot: Array) -> Array:
-    """The control with the least loss when every coefficient has its median value."""
-    A = np.tensordot(np.median(model.coefficients(pilot), axis=0), model.terms, 1)
-    misfit = np.linalg.solve(A, model.b) - model.target
-    partial_derivatives = model.B.T @ np.linalg.solve(A, model.C @ misfit)
-    return -np.linalg.solve(hessian(model, A), partial_derivatives)
-
-
 def tail_count(size: int, beta: float) -> int:
     """How many draws of a sample form its tail."""
     return max(1, round((1 - beta) * size))
@@ -65,7 +52,7 @@ def tail_count(size: int, beta: float) -> int:
 def tail_hessian(model: Model, pilot: Array, losses: Array, beta: float) -> Array:
     """The preconditioner H: the mean Hessian of the pilot draws with the largest losses."""
     tail = np.argsort(losses)[-tail_count(len(pilot), beta) :]
-    return np.mean([hessian(model, A) for A in model.matrices(pilot[tail])], axis=0)
+    return np.mean([model.hessian(A) for A in model.matrices(pilot[tail])], axis=0)
 
 
 def smoothing_width(losses: Array, beta: float) -> float:
@@ -87,7 +74,7 @@ def minimise(
     tolerance = checks.positive("tolerance", tolerance)
     pilot = draw_pilot(model, beta, rng)
     model = rescaled(model, pilot)
-    z = typical_optimum(model, pilot)
+    z = model.optimum(model.typical_matrix(pilot))
     losses, _ = solve(model, z, pilot)
     H = tail_hessian(model, pilot, losses, beta)
     solves = 2 + len(z) + len(pilot) + len(z) * tail_count(len(pilot), beta)

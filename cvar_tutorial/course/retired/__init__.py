@@ -1,0 +1,1 @@
+"""Code that only released chapters use. They reach it through `released.py`."""
