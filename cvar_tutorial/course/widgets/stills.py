@@ -17,11 +17,12 @@ from ...figure_style import SHARP, StyledFigure
 from ...plotting import png
 
 STILLS_STYLE = " ".join(Path(__file__).with_name("stills.css").read_text(encoding="utf-8").split())
-NOTE = (  #: `notebook.js` also fills in SETTINGS
+#: `notebook.js` also fills in SETTINGS. Run All Cells would jump to the end of the chapter.
+NOTE = (
     f"<style>{STILLS_STYLE}</style>"
-    '<small class="cvar-note">A still picture (SETTINGS). For the sliders, choose '
-    "Run ▸ Run All Cells in the menu. If they still do not appear, the Jupyter server needs the "
-    "package anywidget.</small>"
+    '<small class="cvar-note">A still picture (SETTINGS). For the sliders: click the picture, '
+    "choose Run ▸ Run All Above Selected Cell, then press Ctrl+Enter. "
+    "If they do not appear, the Jupyter server needs the package anywidget.</small>"
 )
 
 
