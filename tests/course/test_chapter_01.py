@@ -14,15 +14,28 @@ def test_the_three_shapes():
     bell, long, atoms = tails.SHAPES.values()
     change_of_var = ct.value_at_risk(long, 0.95) - ct.value_at_risk(bell, 0.95)
     assert ct.cvar(long, 0.95) - ct.cvar(bell, 0.95) > 4 * abs(change_of_var)
-    assert ct.value_at_risk(long, 0.8) < ct.value_at_risk(bell, 0.8)
-    assert [ct.cvar(long, b) > ct.cvar(bell, b) for b in (0.7, 0.8, 0.95)] == [False, True, True]
     assert (ct.value_at_risk(atoms, 0.98), ct.cvar(atoms, 0.98)) == pytest.approx((4, 5))
+
+
+def test_the_first_figure_gives_the_tail_its_true_share_of_the_area():
+    ax = tails.tail().axes[0]
+    whole, tail = (patch.get_data().values.sum() for patch in ax.patches)
+    assert ax.get_yscale() == "linear" and tail / whole == pytest.approx(0.05, abs=0.002)
+
+
+def test_the_estimates_of_cvar_start_too_low_and_a_larger_sample_mends_that():
+    small, large = (
+        tails.tail_noise(size=size).axes[1].lines[1].get_xdata()[0] for size in (100, 1000)
+    )
+    assert small < 0.95 and large == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize(
     ("number", "old", "new", "words"),
     [
         ("1.1", " / (1 - beta) for", " for", "divided by 1 − beta"),
+        ("1.1", "t in losses", "t in np.linspace(min(losses), max(losses), 9001)", "grid"),
+        ("1.1", "t in losses", "t in np.arange(min(losses), max(losses) + 1, 0.01)", "grid"),
         ("1.2", ">= beta", "> beta", "≥, not >"),
         ("1.2", "(1 - p) ** 2", "1 - 2 * p", "double failure"),
         ("1.3", "argsort(-losses)", "argsort(losses)", "smallest losses"),

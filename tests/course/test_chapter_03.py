@@ -30,3 +30,26 @@ def test_the_range_of_the_loss(kappa, low, high):
 def test_a_wrong_adjoint_gets_only_the_advice_that_fits(old, new, words, other_words):
     verdict = verdict_after_change("3.4", old, new)
     assert words in verdict and other_words not in verdict
+
+
+ADJOINT = "return B.T @ adjoint"
+
+
+@pytest.mark.parametrize(
+    ("number", "old", "new", "words"),
+    [
+        ("3.3", "return A[", "from scipy import sparse; return sparse.csr_array(A)[", "✓"),
+        (
+            "3.3",
+            "return A[1:-1, 1:-1]",
+            "from scipy import sparse; return sparse.coo_matrix(A)",
+            "leave out",
+        ),
+        ("3.4", ADJOINT, "return adjoint.dot(B)", "✓"),
+        ("3.4", "np.linalg.solve(A.T,", "__import__('scipy').linalg.solve(A.T,", "✓"),
+        ("3.4", "np.linalg.solve(A.T, y**3)", "np.linalg.inv(A).T @ y**3", "took 6 solves"),
+        ("3.4", ADJOINT, "return [np.linalg.solve(A, b) @ y**3 for b in B.T]", "took 5 solves"),
+    ],
+)
+def test_a_small_change_to_a_solution_gets_its_own_verdict(number, old, new, words):
+    assert words in verdict_after_change(number, old, new)

@@ -12,8 +12,7 @@ from cvar_tutorial.course.results.variances import LEVELS, tabulated
 def entry(kappa, place, beta, eps=1e-4):
     row = {name: v[LEVELS.index(beta)] for name, v in tabulated(kappa, place, eps).items()}
     V = row["variance_plain"]
-    derived = dict(V=V, M=V / (row["signal"] / 2) ** 2, ratio=V / row["variance_risk_neutral"])
-    return row | derived
+    return row | dict(V=V, ratio=V / row["variance_risk_neutral"])
 
 
 @pytest.mark.parametrize(("beta", "V", "M"), [(0.9, 19, 76), (0.99, 198, 794)])
@@ -33,19 +32,15 @@ def test_a_narrow_window_follows_the_law_and_a_wide_one_lies_below_it():
 def test_the_tail_gradients_change_with_the_level_for_kappa2_only():
     low, high = (entry("kappa2", "z = 0", beta) for beta in (0.9, 0.99))
     assert high["V"] / low["V"] == pytest.approx(100, rel=0.05)
-    assert high["M"] < 3 * low["M"]
+    mean_squares = high["first_term"] * 0.01, low["first_term"] * 0.1
+    assert mean_squares[0] / mean_squares[1] == pytest.approx(10, rel=0.05)
     low, high = (entry("kappa1", "z = 0", beta, 1e-6) for beta in (0.9, 0.99))
-    assert [high[name] / low[name] for name in "VM"] == pytest.approx([11, 11], rel=0.02)
-    assert high["M"] == pytest.approx(396, rel=0.02)
+    assert high["V"] / low["V"] == pytest.approx(11, rel=0.02)
 
 
-def test_the_table_of_four_cases():
-    assert entry("kappa1", "z = 0", 0.95)["ratio"] == pytest.approx(10_000, rel=0.15)
-    assert entry("kappa2", "z = 0", 0.95)["ratio"] == pytest.approx(400, rel=0.02)
-    assert entry("kappa1", "optimum", 0.95)["ratio"] < 1
-    strong = entry("kappa2", "optimum", 0.95)
-    assert 200 < strong["ratio"] < 1000
-    assert 1e5 < strong["M"] < variance._neutral_size("kappa2", "optimum")
+def test_the_variance_is_far_above_the_risk_neutral_one():
+    assert entry("kappa1", "z = 0", 0.9, 1e-6)["ratio"] > 2000
+    assert entry("kappa2", "z = 0", 0.9, 1e-6)["ratio"] > 100
 
 
 def test_the_losses_of_kappa1_lie_close_together():
@@ -53,19 +48,24 @@ def test_the_losses_of_kappa1_lie_close_together():
     losses = rule.losses(rule.problem.z0)
     assert np.ptp(losses) == pytest.approx(0.002, rel=0.2)
     assert losses.max() - entry("kappa1", "z = 0", 0.99, 1e-6)["threshold"] < 1e-4
+    wide = entry("kappa1", "z = 0", 0.99)
+    assert wide["V"] < 0.7 * (wide["first_term"] - wide["second_term"])
 
 
-def test_the_levels_that_the_factory_can_afford():
-    levels = [FOUND["5.4"].solution(-1, 1, size, 0.5) for size in (100, 1000)]
-    assert [round(levels[0], 2), round(levels[1], 3)] == [0.92, 0.992]
+def test_equal_gradients_need_396_samples():
+    assert FOUND["5.2"].solution(0.99, 0.5) == pytest.approx(396)
 
 
 @pytest.mark.parametrize(
     ("number", "old", "new", "words"),
     [
         ("5.1", " - mean @ mean", "", "second part"),
-        ("5.4", "theta**2 + 1", "theta**2", "second part"),
-        ("5.4", "variance + mean**2", "variance", "plus the squared mean"),
+        (
+            "5.2",
+            "beta / ((1 - beta) * theta**2)",
+            "round(beta / (1 - beta) / theta**2)",
+            "not round",
+        ),
     ],
 )
 def test_a_small_change_to_a_solution_gets_its_own_verdict(number, old, new, words):

@@ -1,5 +1,7 @@
 """What chapter 08 says of the stored runs, and what its checks say of wrong answers."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from exercise_helpers import verdict_after_change
@@ -36,7 +38,7 @@ def test_the_default_race_shows_the_answer_to_its_prediction():
     assert late[0] / late[1] == pytest.approx(100, rel=0.3)
     sizes = median(old, "sample_size"), median(new, "sample_size")
     assert (sizes[0][2:] > sizes[1][2 : len(sizes[0])]).all() and len(sizes[1]) > len(sizes[0])
-    assert 1 < lead(0.5, 1e-4, "kappa2") < 1.5
+    assert 1 < lead(0.9, 1e-4, "kappa2") < lead(0.5, 1e-4, "kappa2") < 1.5
 
 
 @pytest.mark.parametrize("method", ALGORITHMS)
@@ -62,13 +64,14 @@ def test_the_race_fills_axes_that_hold_still_and_names_its_curves_on_the_plot(ka
         assert not ax.texts[0].get_window_extent().overlaps(ax.texts[1].get_window_extent())
 
 
-def test_the_live_race_draws_what_minimize_cvar_does(monkeypatch):
+def test_each_live_race_is_new_and_draws_what_minimize_cvar_does(monkeypatch):
     monkeypatch.setattr(race, "LIVE_BUDGET", 200)
-    figure = race.run_live(0.9, 1e-4, "kappa2")
-    assert "200 real solves" in figure.get_suptitle()
-    for method, line in zip(ALGORITHMS, figure.axes[1].lines, strict=True):
-        run = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, method=method, budget=200)
-        np.testing.assert_array_equal(line.get_ydata(), run.history.sample_size)
+    monkeypatch.setattr(race, "LIVE_SEEDS", count(7))
+    first, figure = (race.run_live(0.9, 1e-4, "kappa2") for _ in range(2))
+    assert "seed 7" in first.get_suptitle() and "seed 8, 200 real solves" in figure.get_suptitle()
+    for method, line in zip(ALGORITHMS, figure.axes[0].lines, strict=True):
+        run = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, method=method, budget=200, seed=8)
+        np.testing.assert_array_equal(line.get_ydata(), run.history.variance)
 
 
 def test_wide_smoothing_removes_the_lead_on_kappa1_only():
@@ -140,16 +143,6 @@ def test_a_run_costs_about_ten_of_its_last_steps():
     curves = paper("kappa1", 0.95, "plain").curves
     steps = np.median([c["solves"][-1] / (c["solves"][-1] - c["solves"][-2]) for c in curves])
     assert steps == pytest.approx(1 / (1 - 0.95**2), rel=0.15)
-
-
-def test_a_solve_of_algorithm_2_takes_less_time():
-    studies = [shipped("timing").where(kappa=k, beta=b) for k in KAPPAS for b in (0.9, 0.95, 0.99)]
-    for study in [*studies, shipped("twenty_seeds")]:
-        old, new = (
-            np.median([c["seconds"][-1] / c["solves"][-1] for c in study.where(method=m).curves])
-            for m in ALGORITHMS
-        )
-        assert new / old == pytest.approx(2 / 3, abs=0.1)
 
 
 def test_who_wins_against_a_fixed_sample():

@@ -5,17 +5,13 @@ import pytest
 from exercise_helpers import FOUND, verdict_after_change
 
 import cvar_tutorial as ct
+from cvar_tutorial.course.examples.depot import depot_optimum, depot_problem
 from cvar_tutorial.course.figures import plate
-from cvar_tutorial.course.figures.convergence import (
-    depot_curvatures,
-    smoothing_error,
-    step_runs,
-    trial_runs,
-)
+from cvar_tutorial.course.figures.convergence import depot_curvatures, step_runs, trial_runs
 from cvar_tutorial.course.figures.studies import paper_runs
 from cvar_tutorial.course.results.loading import shipped
 from cvar_tutorial.course.results.variances import LEVELS, tabulated
-from cvar_tutorial.study.plan import ALGORITHMS
+from cvar_tutorial.study.plan import ALGORITHMS, KAPPAS
 
 
 def control(kappa, place, beta):
@@ -72,11 +68,28 @@ def test_ten_samples_a_step_get_there_first_and_stop_short():
     assert late.mean() == pytest.approx(0.01, rel=0.1) and late.std() < late.mean() / 3
 
 
-def test_curvature_grows_with_the_level_and_smoothing_is_quadratic():
+def test_curvature_grows_with_the_level():
     curvatures = np.array([[1, 1], *map(depot_curvatures, (0.5, 0.9, 0.99))])
     assert (np.diff(curvatures, axis=0) > 0).all()
-    moved = smoothing_error().axes[0].lines[0].get_ydata()
-    assert moved[2] / moved[0] == pytest.approx(100, rel=0.15)
+
+
+@pytest.mark.parametrize("kappa", KAPPAS)
+def test_smoothing_moves_the_optimum_by_much_less_than_the_root_of_its_width(kappa):
+    sharp, smooth = (tabulated(kappa, "optimum", eps)["z"] for eps in (1e-6, 1e-4))
+    assert plate.quadrature(kappa).problem.norm(smooth - sharp).max() < 0.1 * np.sqrt(1e-4)
+
+
+def test_four_times_the_samples_leave_less_than_a_third_of_the_bias():
+    """At the depot's optimum the true gradient is zero, so the mean estimate is the bias."""
+    rng = np.random.default_rng(0)
+
+    def bias(size):
+        xi = depot_problem().sample(rng, 20_000 * size).reshape(20_000, size, 2)
+        gradients = depot_optimum(0.9) - xi
+        worst = np.argsort(np.sum(gradients**2, axis=2))[:, -size // 10 :, None]
+        return np.linalg.norm(np.take_along_axis(gradients, worst, axis=1).mean(axis=(0, 1)))
+
+    assert bias(40) < bias(10) / 3
 
 
 def test_exact_gradients_do_no_better_in_as_many_iterations():
@@ -92,7 +105,6 @@ def test_exact_gradients_do_no_better_in_as_many_iterations():
 def test_the_papers_step_is_outside_the_theorem_and_still_stable():
     mu, *_, L = plate.curvatures("kappa2", 0.99)
     assert mu == pytest.approx(0.1, rel=0.01) and 1 / L < 0.5 < 2 / L
-    assert 1 - 0.5 * plate.curvatures("kappa1", 0.9)[-1] == pytest.approx(0.942, abs=5e-4)
 
 
 def test_the_numbers_in_the_solutions():

@@ -16,11 +16,16 @@ from cvar_tutorial.course.exercises import EXERCISES
 from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
 
 PRIVATE_WORDS = r"\b(?:yardstick|fence|stand-in|sieve|abyss|letdown|tame|wild|price of control)\b"
+WORDS_A_MINUTE = 60  #: for a reader who also runs the code and moves the sliders
 every_chapter = pytest.mark.parametrize("name", BOOKS)
 
 
 def prose(name):
     return "\n\n".join(cell.source for cell in BOOKS[name].cells if cell.cell_type == "markdown")
+
+
+def minutes(text):
+    return len(text.split()) / WORDS_A_MINUTE
 
 
 def test_chapters_are_numbered_without_a_gap_and_every_key_is_posed():
@@ -95,7 +100,7 @@ def test_explorers_lie_between_a_prediction_and_an_explanation(name):
 @every_chapter
 def test_links_lead_to_chapters_and_to_both_neighbours(name):
     targets = set(
-        re.findall(r"\]\((?!https://)([^)]+)\)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name)))
+        re.findall(r"\]\((?!https://)([^)#]+)", re.sub(r"\$[^$]+\$|`[^`]+`", "", prose(name)))
     )
     names, i = list(BOOKS), list(BOOKS).index(name)
     assert set(names[max(i - 1, 0) : i + 2]) - {name} <= targets <= {*names, "glossary.ipynb"}

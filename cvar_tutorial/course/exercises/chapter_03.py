@@ -98,7 +98,9 @@ EXERCISES = {
         {
             "transpose of A": lambda A, B, z: _adjoint(A, B, z, A, 3),
             "derivative of the loss in y": lambda A, B, z: _adjoint(A, B, z, A.T, 1),
-            "took 4 solves": lambda A, B, z: np.linalg.solve(A, B).T @ np.linalg.solve(A, B @ z) ** 3,
+            "took 4 solves": lambda A, B, z: (
+                np.linalg.solve(A, B).T @ np.linalg.solve(A, B @ z) ** 3
+            ),
         },
     ),
 }

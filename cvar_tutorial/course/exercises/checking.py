@@ -11,6 +11,7 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 Answer = Callable[..., Any]
 CORRECT = "✓ Correct."
@@ -29,7 +30,7 @@ class Exercise:
     def verdict(self, answer: Answer) -> str:
         """One line: ✓ for right, ✗ for wrong, … for not tried."""
         try:
-            results = [answer(*deepcopy(case)) for case in self.cases]
+            results = [_dense(answer(*deepcopy(case))) for case in self.cases]
         except Exception as error:
             return _crash(error, self.hint)
         if all(result is None or result is ... for result in results):
@@ -96,7 +97,7 @@ def require(holds: Any, otherwise: str) -> None:
 
 def numbers(value: Any, shape: tuple[int, ...], name: str = "The result") -> Any:
     """Within a trial: `value` as finite floats of the given shape, or a verdict that says so."""
-    array = np.asarray(value, dtype=float)
+    array = np.asarray(_dense(value), dtype=float)
     require(array.shape == shape, f"{name} should have shape {shape}, not {array.shape}.")
     require(np.isfinite(array), f"{name} should be finite, with no NaN.")
     return array
@@ -109,6 +110,10 @@ def _crash(error: Exception, hint: str) -> str:
             "Use np.where, np.clip, np.minimum or np.maximum, which work entry by entry."
         )
     return f"✗ Your function raised {error!r}. {hint}"
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if sparse.issparse(value) else value
 
 
 def _agree(got: Any, expected: Any) -> bool:

@@ -8,17 +8,12 @@ from matplotlib.figure import Figure
 
 from ...checks import Array
 from ...plotting import ACCENT, COLOURS, GREY, INK, NAMES, PALE, described, log_axes, panels
-from ...study.figures import median_curve
-from ...study.plan import ALGORITHMS, KAPPAS
-from ...study.runner import heat_problem
+from ...study.plan import ALGORITHMS
 from ..examples.depot import depot_cvar, depot_optimum, depot_problem
 from ..results.explorer_runs import Curves, stored
-from ..results.loading import shipped
-from ..results.variances import LEVELS, WIDTHS, tabulated
+from ..results.variances import LEVELS
 from ..widgets.explorer import Control, explorer
-from .curves import draw_medians
 from .descent import history_of
-from .studies import paper_runs
 
 STEP = 0.2  #: for the runs with a trial set
 BETA = Control("β", LEVELS[:-3], 0.9)

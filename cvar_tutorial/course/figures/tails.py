@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from ...checks import Array
-from ...plotting import ACCENT, GREY, INK, PALE, described, log_axes, panels
-from ...risk import Tail, cvar, smooth_plus, smoothed_cvar, threshold, value_at_risk
+from ...plotting import ACCENT, GREY, INK, PALE, log_axes, panels
+from ...risk import Tail, cvar, smooth_plus, smoothed_cvar, value_at_risk
 from ..widgets.explorer import BETA, Control, explorer
 
 _NORMAL = ndtri((np.arange(20_000) + 0.5) / 20_000)
@@ -36,7 +36,10 @@ def tail(beta: float, shape: str) -> Figure:
 
     edges = np.arange(-2.125, 10, 0.25)
     worst = losses[round(beta * len(losses)) :]
-    for part, colour, label in [(losses, PALE, None), (worst, ACCENT, f"worst {100 - 100 * beta:.3g}%")]:
+    for part, colour, label in [
+        (losses, PALE, None),
+        (worst, ACCENT, f"worst {100 - 100 * beta:.3g}%"),
+    ]:
         heights = np.histogram(part, edges)[0] / len(losses)
         left.stairs(heights, edges, fill=True, color=colour, label=label)
     left.axvline(var, ymax=0.86, color=INK, ls="--", lw=1, label="VaR")

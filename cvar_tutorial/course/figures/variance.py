@@ -1,20 +1,16 @@
 """Chapter 05: the variance of the gradient samples, and the sample size that it requires."""
 
-from functools import cache
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...checks import Array
 from ...plotting import COLOURS, GREY, INK, NAMES, level_axis, log_axes, panels
 from ...risk import smoothed_slopes
 from ...study.plan import KAPPAS
 from ..examples.production import MEAN_SQUARED_GRADIENT, at_start, production_problem
 from ..numpy_algorithms import THETA
-from ..results.variances import LEVELS, PLACES, WIDTHS, tabulated
-from ..widgets.explorer import KAPPA, Control, explorer
-from .plate import quadrature
+from ..results.variances import LEVELS, WIDTHS, tabulated
+from ..widgets.explorer import Control, explorer
 
 ODDS = 1 / (1 - np.array(LEVELS))
 BETA = Control("level β", (0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999), 0.9)
@@ -72,10 +68,10 @@ def on_the_plate(beta: float, eps: float) -> Figure:
     """
     figure, axes = panels(f"The plate at z = 0: β = {beta:g}, ε = {eps:g}")
     here = LEVELS.index(beta)
-    for ax, kappa, limits in zip(axes, KAPPAS, [(2e-7, 100), (0.2, 1e7)], strict=True):
+    for ax, kappa, limits in zip(axes, KAPPAS, [(2e-7, 3), (0.2, 1e7)], strict=True):
         row = tabulated(kappa, "z = 0", eps)
         variance = row["variance_plain"]
-        law = variance[0] * ODDS / ODDS[0]
+        law = variance[LEVELS.index(0.9)] * (1 - 0.9) * ODDS
         ax.plot(ODDS, variance, color=COLOURS["plain"], lw=3, label="exact")
         ax.plot(ODDS, law, "--", color=INK, lw=1.2, label="the 1/(1 − β) law")
         ax.plot(ODDS, row["variance_risk_neutral"], color=GREY, label="risk-neutral")

@@ -84,5 +84,3 @@ def _plate_size(ax: Axes, beta: float, eps: float, kappa: str, place: str) -> No
     where = ", 1% from the optimum" if place == "optimum" else ""
     ax.set(ylim=_limits(*map(sizes, WIDTHS), neutral, neutral * ODDS), ylabel="M")
     ax.set_title(f"sample size: M = {np.ceil(size):,.0f}{where}")
-
-

@@ -74,5 +74,3 @@ def smoothing_error() -> Figure:
         ax.set(xlabel="ε", ylabel="distance moved by (z*, t*)", title=NAMES[kappa])
         ax.legend(loc="upper left")
     return figure
-
-
