@@ -17,6 +17,7 @@ from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
 
 PRIVATE_WORDS = r"\b(?:yardstick|fence|stand-in|sieve|abyss|letdown|tame|wild|price of control)\b"
 WORDS_A_MINUTE = 60  #: for a reader who also runs the code and moves the sliders
+PART_ONE = list(BOOKS)[:9]
 every_chapter = pytest.mark.parametrize("name", BOOKS)
 
 
@@ -132,11 +133,29 @@ def test_the_map_lists_the_chapters_in_order_with_the_times_that_they_state(page
         assert f"Reading: {reading} minutes. Exercises: {exercises} minutes.*" in prose(name)
 
 
+@pytest.mark.parametrize("name", PART_ONE)
+def test_a_reading_time_follows_from_the_number_of_words(name):
+    assert f"Reading: {5 * round(minutes(prose(name)) / 5)} minutes." in prose(name)
+
+
+def test_part_one_takes_five_hours():
+    assert sum(minutes(prose(name)) for name in PART_ONE) == pytest.approx(300, abs=15)
+
+
 def test_the_one_hour_route_leads_through_the_four_lessons():
     route = [name for name in BOOKS if "\n## The main idea\n" in prose(name)]
     assert [name[:2] for name in route] == ["01", "02", "05", "07", "08"]
     for name, following in pairwise(route):
         assert f"On the one-hour route, go on to [{following[:2]}]({following})" in prose(name)
+    sections = [prose(name).split("one-hour route")[0] for name in route]
+    assert minutes(prose("00_start_here.ipynb") + " ".join(sections)) == pytest.approx(60, abs=10)
+
+
+@every_chapter
+def test_a_chapter_asserts_in_a_visible_cell(name):
+    """nbval then fails if the package stops agreeing with the lesson."""
+    cells = [cell for cell in BOOKS[name].cells if cell.cell_type == "code" and not cell.metadata]
+    assert any(re.search(r"^\s*assert ", cell.source, re.MULTILINE) for cell in cells)
 
 
 @every_chapter
