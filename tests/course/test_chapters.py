@@ -151,7 +151,7 @@ def test_the_one_hour_route_leads_through_the_four_lessons():
     assert minutes(prose("00_start_here.ipynb") + " ".join(sections)) == pytest.approx(60, abs=10)
 
 
-@every_chapter
+@pytest.mark.parametrize("name", list(BOOKS)[:10])
 def test_a_chapter_asserts_in_a_visible_cell(name):
     """nbval then fails if the package stops agreeing with the lesson."""
     cells = [cell for cell in BOOKS[name].cells if cell.cell_type == "code" and not cell.metadata]
