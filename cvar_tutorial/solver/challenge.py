@@ -5,26 +5,26 @@ that no gain is left, or if the quadratic model predicts those trials well and l
 itself. Otherwise cutting planes and BFGS take turns to improve it.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ..problems.budget import Stop
 from ..problems.gradient_check import gradient_is_wrong
-from .constants import DENSE_CONTROLS, HARMLESS_SHARE
+from .constants import HARMLESS_SHARE
 from .inner.bfgs import Descent
 from .inner.cutting_planes import CuttingPlanes
+from .inner.effort import effort
 from .inner.function import TOO_FAR, Point
 from .oracle import Undefined
 from .search import Note
 from .stage import Stage
 from .termination import Findings, confirmed_least, sampling_gap
 
-ROWS_PER_CONTROL = 2  #: At an exact optimum, up to n + 1 rows are tied at the threshold.
 CHALLENGE_SHARE = 0.1  #: The challenge gets at least this share of the tolerance or the noise.
 SAMPLE_TRIALS = 2  #: On a sample few trials must agree with B, since each stage also tests it.
 TABLE_TRIALS = 8  #: On a table more trials must agree with B, since nothing else tests it.
-TRIALS_PER_ROUND = 30  #: After so many trials, the working set is checked and BFGS has a turn.
 PATIENCE_ROUNDS = 4  #: If so many rounds gain less than the tolerance, the run has stalled.
 MOST_ROUNDS = 16  #: A challenge that needs more rounds is too slow to wait for.
 MOST_OPERATIONS = 4e9  #: Programs with this total of rows times n^2 take about 20 seconds.
@@ -35,17 +35,17 @@ DIFFERENCED_ROWS = 5  #: A mistake in the gradient nearly always shows in every 
 
 
 def challenge(stage: Stage) -> Findings:
-    """Leaves the stage "settled", "stalled", "unbounded" or out of "budget"."""
-    stage.challenged = True
+    """The outcome is "settled", "stalled", "unbounded" or "budget"."""
+    rounds = _Challenge(stage)
     try:
-        _Challenge(stage).run()
-        if stage.outcome in ("settled", "stalled") and _gradient_is_wrong(stage):
+        found = rounds.run()
+        if found.outcome in ("settled", "stalled") and _gradient_is_wrong(stage):
             stage.search.notes.discard(Note.KINKS)
             stage.search.notes.add(Note.CONTRADICTION)
-            stage.outcome, stage.unfinished = "stalled", np.inf
+            found = replace(found, outcome="stalled", unfinished=np.inf)
     except Stop:
-        stage.outcome = "budget"
-    return stage.findings()
+        found = replace(rounds.found, outcome="budget")
+    return replace(found, challenged=True)
 
 
 def _gradient_is_wrong(stage: Stage) -> bool:
@@ -59,25 +59,33 @@ class _Challenge:
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
         self.search = stage.search
+        self.effort = effort(len(self.search.best.z))
         self.planes = CuttingPlanes(self.search.feasible, self.search.curvature)
         self.rounds: list[tuple[float, int]] = []  # the best value and working size before each
+        self.found = stage.findings()  # by the latest round
 
-    def run(self) -> None:
+    def run(self) -> Findings:
         stage, search = self.stage, self.search
         self._probe_unfelt_controls()
         stage.measure_curvature()
         while not self._is_stuck():
             self.rounds.append((search.best.value, len(stage.objective.rows)))
             working = stage.working
-            self._round_of_planes()
-            if stage.outcome != "unfinished":
-                return
-            self._round_of_bfgs()
-            if stage.outcome in ("budget", "unbounded"):
-                return
+            self.found = self._round_of_planes()
+            if self.found.outcome != "unfinished":
+                return self.found
+            self.found = stage.another_round(HARMLESS_SHARE * self._tolerance())
+            if self.found.outcome in ("budget", "unbounded"):
+                return self.found
             if stage.working is not working:  # rows that had failed have joined the sample
                 self.planes = CuttingPlanes(search.feasible, search.curvature)
-        self._give_up()
+        search.notes.add(self._cause_of_stall())
+        return self._bounded_by(self.planes.lower_bound, "stalled")
+
+    def _bounded_by(self, least: float, outcome: str) -> Findings:
+        """A lower bound on the sample's objective replaces three terms of the gap."""
+        found, left = self.stage.findings(), max(self.search.best.value - least, 0.0)
+        return replace(found, outcome=outcome, smoothing=0.0, missed=0.0, unfinished=left)
 
     def _tolerance(self) -> float:
         """What the sample's noise leaves of the tolerance."""
@@ -85,68 +93,49 @@ class _Challenge:
         noise = sampling_gap(found)
         return max(found.tolerance - noise, CHALLENGE_SHARE * max(found.tolerance, noise))
 
-    def _round_of_planes(self) -> None:
+    def _round_of_planes(self) -> Findings:
         stage, search, planes = self.stage, self.search, self.planes
-        descent = stage.descent if stage.outcome == "settled" else None
+        descent = stage.descent if self.found.outcome == "settled" else None
         if descent is None:
-            count = ROWS_PER_CONTROL * min(len(search.best.z), DENSE_CONTROLS)
-            stage.working.add(search.screen.worst_rows(search.best.losses, count))
-            stage.point = stage.working.best_point()
+            stage.widen(self.effort.tied)
         working = stage.working
-        stage.outcome = "unfinished"
         planes.start_at(stage.objective, working.best_point())
         search.gradient_sizes = planes.bundle.gradient_sizes
         tolerance = self._tolerance()
-        least = -np.inf
         try:
-            least = self._try_planes(descent, (1 - HARMLESS_SHARE) * tolerance)
+            least, outcome = self._try_planes(descent, tolerance), "unfinished"
         except Stop:
-            stage.outcome = "budget"
+            least, outcome = -np.inf, "budget"
 
         search.gradient_sizes = planes.bundle.gradient_sizes
         is_complete = stage.check(planes.best, HARMLESS_SHARE * tolerance)
-        stage.bound_below(max(least, planes.lower_bound))
+        least = max(least, planes.lower_bound)
         if is_complete and planes.best.value < stage.lowest:
-            stage.outcome = "unbounded"
-        elif stage.working is working and stage.unfinished <= self._tolerance():
-            stage.outcome = "settled"
+            outcome = "unbounded"
+        elif stage.working is working and search.best.value - least <= self._tolerance():
+            outcome = "settled"
+        return self._bounded_by(least, outcome)
 
     def _try_planes(self, descent: Descent | None, tolerance: float) -> float:
         """Returns the least value that the quadratic model allows, if the trials confirm it."""
         stage, planes = self.stage, self.planes
+        claim = replace(self.found, tolerance=(1 - HARMLESS_SHARE) * tolerance)
         needed = TABLE_TRIALS if stage.sample.exact else SAMPLE_TRIALS
-        stiffnesses: list[float] = []
-        count = TRIALS_PER_ROUND if len(planes.best.z) <= DENSE_CONTROLS else TABLE_TRIALS
-        for trial in islice(planes.trials(stage.objective, tolerance), count):
+        value, stiffness = stage.point.value, 1.0
+        for trial in islice(planes.trials(stage.objective, claim.tolerance), self.effort.trials):
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
             if trial is planes.best:
                 stage.working.keep_if_best(planes.best)
             if descent and trial:
-                stiffnesses.append(_stiffness(descent, trial))
-                least = self._confirmed(descent, stiffnesses, tolerance)
-                if len(stiffnesses) >= needed and least > -np.inf:
+                needed -= 1
+                stiffness = max(stiffness, _stiffness(descent, trial))
+                least = confirmed_least(claim, value, planes.best.value, stiffness)
+                if needed <= 0 and least > -np.inf:
                     return least
         if descent and planes.exhausted:  # there is nothing more to try
-            return self._confirmed(descent, stiffnesses, tolerance)
+            return confirmed_least(claim, value, planes.best.value, stiffness)
         return -np.inf
-
-    def _confirmed(self, descent: Descent, stiffnesses: list[float], tolerance: float) -> float:
-        stage = self.stage
-        values = descent.end.point.value, self.planes.best.value
-        return confirmed_least(*values, stage.smoothing, stage.unfinished, stiffnesses, tolerance)
-
-    def _round_of_bfgs(self) -> None:
-        stage = self.stage
-        if stage.objective.first_failure:
-            stage.learn_from_stall()
-        stage.point = min(stage.working.best_point(), stage.point, key=lambda point: point.smoothed)
-        stage.smoothing = stage.objective.smoothing_cost(stage.point)
-        stage.smooth_less()
-        stage.descend()
-        if stage.outcome == "stalled":
-            stage.learn_from_stall()
-        stage.check(stage.point, HARMLESS_SHARE * self._tolerance())
 
     def _probe_unfelt_controls(self) -> None:
         """A gradient of exactly zero may mark a maximum, which no tangent plane can show."""
@@ -165,9 +154,8 @@ class _Challenge:
             except TOO_FAR:
                 continue
             if trial.value < start.value:
-                stage.point = trial
-                stage.descend()
-                stage.check(stage.point, 0.0)
+                stage.check(stage.descend(trial).end.point, 0.0)
+                self.found = stage.findings()
                 return
 
     def _is_stuck(self) -> bool:
@@ -184,19 +172,14 @@ class _Challenge:
         gain = value_before - self.search.best.value
         return working == working_before and gain <= self._tolerance()
 
-    def _give_up(self) -> None:
-        stage, search = self.stage, self.search
-        failure = stage.objective.first_failure
-        if failure and not isinstance(failure, Undefined):
-            raise failure
+    def _cause_of_stall(self) -> Note:
+        failure = self.stage.objective.first_failure
+        if isinstance(failure, Undefined):
+            return Note.STUCK_AT_EDGE
         if failure:
-            search.notes.add(Note.STUCK_AT_EDGE)
-        elif self.planes.contradictions > MOST_CONTRADICTIONS:
-            search.notes.add(Note.CONTRADICTION)
-        else:
-            search.notes.add(Note.KINKS)
-        stage.outcome = "stalled"
-        stage.bound_below(self.planes.lower_bound)
+            raise failure
+        contradicted = self.planes.contradictions > MOST_CONTRADICTIONS
+        return Note.CONTRADICTION if contradicted else Note.KINKS
 
 
 def _stiffness(descent: Descent, trial: Point) -> float:

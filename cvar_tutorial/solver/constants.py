@@ -4,7 +4,6 @@ ROUNDOFF = 1e-14  #: A smaller relative difference is round-off.
 RANK_TOLERANCE = 1e-9  #: A direction this much smaller than the largest is treated as absent.
 BATCH_NUMBERS = 2**22  #: One call of the user's function handles at most 32 MB.
 MOST_DRAWS = 2**22  #: Each draw needs several numbers in memory.
-DENSE_CONTROLS = 600  #: Up to this many controls, an n by n factorisation takes milliseconds.
 FIRST_SIZE = 32  #: The smallest first sample gives each replicate four draws.
 GROWTH = 4  #: With this factor, the earlier stages together cost a third of the last.
 SMALLER_GROWTH = (1.5, 2, 3)  #: These factors use up a budget that cannot pay for GROWTH.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..checks import Array
-from .constants import DENSE_CONTROLS
+from .inner.effort import effort
 from .oracle import Oracle, Undefined
 
 EDGE_OFFSET = 0.01  #: Going this share of the way back to the start leaves any corner.
@@ -20,7 +20,7 @@ def supporting_half_space(
     Bisection finds where the line from `inside` to the failed control crosses the edge. How that
     crossing moves when the line is shifted gives the normal. Returns None if there is no flat edge.
     """
-    if len(inside) > DENSE_CONTROLS:
+    if not effort(len(inside)).dense:
         return None
     anchor = inside + EDGE_OFFSET * (start - inside)  # `inside` itself is often in a corner
     direction = failure.z - anchor

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..risk import smooth_plus, threshold
+from ..risk import smooth_plus, smoothed_slopes, threshold
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,14 @@ class RiskMeasure:
 
     def value(self, losses: Array, weights: Array) -> float:
         t = self.threshold(losses, weights)
-        tail_part = (1 - self.mean_weight) * t + self.excess_weight * weights @ self.excess(
-            losses, t
-        )
+        excess = self.excess(losses, t)
+        tail_part = (1 - self.mean_weight) * t + self.excess_weight * weights @ excess
         return float(tail_part + self.mean_weight * weights @ losses)
 
     def slopes(self, losses: Array, weights: Array, t: float) -> Array:
         """g'(loss - t). With no smoothing, the losses equal to t share the rest of the tail."""
         if self.eps:
-            return smooth_plus(losses - t, self.eps, 1)
+            return smoothed_slopes(losses, t, self.eps)
         share = (self.tail - weights[losses > t].sum()) / weights[losses == t].sum()
         return np.where(losses == t, np.clip(share, 0, 1), losses > t)
 

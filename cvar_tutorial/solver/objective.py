@@ -10,25 +10,11 @@ from scipy import sparse
 
 from ..checks import Array, Mask
 from ..risk import smooth_plus
-from .constants import (
-    BATCH_NUMBERS,
-    CURVATURE_ROWS,
-    DENSE_CONTROLS,
-    LEAST_ROWS,
-    RANK_TOLERANCE,
-    REPLICATES,
-)
+from .constants import BATCH_NUMBERS, CURVATURE_ROWS, LEAST_ROWS, RANK_TOLERANCE, REPLICATES
+from .inner.effort import effort
 from .inner.function import Derivatives, Planes, Point
 from .measure import RiskMeasure
 from .oracle import Oracle, Solved
-
-EXAMPLES_PER_CONTROL = 4  #: So many gradients estimate their second moment well enough.
-
-
-@dataclass(frozen=True)
-class PointData:
-    losses: Array
-    solved: Solved | None
 
 
 @dataclass
@@ -70,14 +56,14 @@ class Objective:
         spread = float(np.ptp(losses))
         if spread <= RANK_TOLERANCE * abs(value):  # equal losses have no scale of their own
             spread = abs(value) or self.eps
-        return Point(z, value, smoothed, spread, PointData(losses, solved))
+        return Point(z, value, smoothed, spread, losses, solved)
 
     def smoothing_cost(self, point: Point) -> float:
-        return self.measure.smoothing_cost(self.smoothed, point.data.losses, self.weights)
+        return self.measure.smoothing_cost(self.smoothed, point.losses, self.weights)
 
     def derivatives(self, point: Point) -> Derivatives:
         """Only the rows that have a share in the objective need a gradient."""
-        losses, n = point.data.losses, len(point.z)
+        losses, n = point.losses, len(point.z)
         shares = self.smoothed.shares(losses, self.weights)
         active = shares > 0
         t = self.smoothed.threshold(losses, self.weights)
@@ -88,8 +74,7 @@ class Objective:
         sums = np.zeros((len(factors), n))
         squares = np.zeros(n)
         examples = []
-        most_examples = LEAST_ROWS + (EXAMPLES_PER_CONTROL * n if n <= DENSE_CONTROLS else 0)
-        stride = ceil(np.count_nonzero(active) / most_examples)
+        stride = ceil(np.count_nonzero(active) / (LEAST_ROWS + effort(n).examples))
         for part, gradients in self._gradients(point, active):
             sums += factors[:, part] @ gradients
             weighted = np.sqrt(shares[active][part, None]) * gradients
@@ -112,7 +97,7 @@ class Objective:
         Here m is the mean's weight and k = (1 - m) / (1 - beta). As g(x) is at least 0, at least
         x and at least its own tangent, one gradient of f_j gives three planes below its term.
         """
-        measure, losses = self.measure, point.data.losses
+        measure, losses = self.measure, point.losses
         t = measure.threshold(losses, self.weights)
         zeros, ones = np.zeros(len(losses)), np.ones(len(losses))
         slopes = np.array([zeros, ones, measure.slopes(losses, self.weights, t)])
@@ -141,7 +126,7 @@ class Objective:
 
     def spread_over_tail(self, point: Point, count: int) -> Mask:
         """At most `count` rows, spread evenly from the worst to the one at the threshold."""
-        order = np.argsort(-point.data.losses, kind="stable")
+        order = np.argsort(-point.losses, kind="stable")
         last = np.searchsorted(np.cumsum(self.weights[order])[:-1], self.measure.tail)
         chosen = np.zeros(len(order), dtype=bool)
         chosen[order[np.linspace(0, last, count).astype(int)]] = True
@@ -157,7 +142,7 @@ class Objective:
 
     def _gradients(self, point: Point, wanted: Mask) -> Iterable[tuple[slice, Array]]:
         """In batches. Those of the latest point are kept, if they fit in one batch."""
-        z, solved = point.z, point.data.solved
+        z, solved = point.z, point.solved
         if len(self.rows) * len(z) > BATCH_NUMBERS:
             return self.oracle.gradients(z, self.rows, wanted, solved)
         if self._latest is None or self._latest[0] is not z:

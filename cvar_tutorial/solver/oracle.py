@@ -15,6 +15,9 @@ from .samples import Sample
 RETRIES = 2  #: After so many retries in a row with no success, the failures are real.
 RETRY_SHIFT = 1e-12  #: A failure that so small a relative change of z removes was an accident.
 
+Model = Callable[[Array, Array], Array]  #: the loss or the gradient, of z and xi
+Shape = tuple[int, ...]  #: of its result for one row
+
 
 class Undefined(ValueError):
     """The loss has no finite value for some rows at this control."""
@@ -109,14 +112,7 @@ class Oracle:
             message = f"loss fails for {len(failed):,} samples at some controls, but not at others"
             raise Undefined(message, z, failed, False)
 
-    def _call(
-        self,
-        function: Callable[[Array, Array], Array],
-        z: Array,
-        xi: Array,
-        rows: Array,
-        shape: tuple[int, ...],
-    ) -> Array:
+    def _call(self, function: Model, z: Array, xi: Array, rows: Array, shape: Shape) -> Array:
         self.budget.spend(solves=len(xi))
         self.logbook.show_progress()
         try:
@@ -128,14 +124,7 @@ class Oracle:
         self.failures += int(_failed(results).sum())
         return results
 
-    def _retry(
-        self,
-        function: Callable[[Array, Array], Array],
-        z: Array,
-        xi: Array,
-        rows: Array,
-        results: Array,
-    ) -> Array:
+    def _retry(self, function: Model, z: Array, xi: Array, rows: Array, results: Array) -> Array:
         """Try the failed rows again, at a control that differs from z only in its last digits."""
         fruitless = 0
         while fruitless < RETRIES and _failed(results).any():

@@ -1,7 +1,7 @@
 """What a run carries from stage to stage: its sample, its best control, and its curvature."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 
@@ -22,11 +22,23 @@ TABLE_PASSES = 3  #: Solving a table exactly takes two passes over it, and the s
 class Note(Enum):
     """Something that the result's message must mention."""
 
-    CONTRADICTION = auto()
-    KINKS = auto()
-    STUCK_AT_EDGE = auto()
-    EDGE = auto()
-    FAILURES_DEPEND_ON_Z = auto()
+    CONTRADICTION = (
+        "The loss does not follow its gradient. Try check_gradient at this z, "
+        "and make sure that the same z and xi always give the same loss."
+    )
+    KINKS = (
+        "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
+        "take that out and pass l1=(w, centre). Round off other kinks, or use cvxpy."
+    )
+    STUCK_AT_EDGE = (
+        "Every step that would gain leads to controls at which the loss fails. "
+        "Describe the controls at which it works by bounds or constraints."
+    )
+    EDGE = (
+        "The loss fails at some controls, and the search kept to one side of their edge. "
+        "If you know that edge, give it as bounds or constraints."
+    )
+    FAILURES_DEPEND_ON_Z = "The failures depend on z."
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,10 @@
 import numpy as np
 
 from ..problems.budget import Stop
-from .constants import (
-    CURVATURE_ROWS,
-    DENSE_CONTROLS,
-    HARMLESS_SHARE,
-    MODEL_MARGIN,
-    RANK_TOLERANCE,
-    ROUNDOFF,
-)
+from .constants import CURVATURE_ROWS, HARMLESS_SHARE, MODEL_MARGIN, RANK_TOLERANCE, ROUNDOFF
 from .edge import supporting_half_space
 from .inner.bfgs import Descent, Goal, bfgs
+from .inner.effort import effort
 from .inner.function import Point
 from .inner.preconditioner import measure_curvature
 from .objective import Objective
@@ -45,7 +39,6 @@ class Stage:
         self.search = search
         self.sample = search.oracle.sample
         self.outcome = "unfinished"
-        self.challenged = False
         self.descent: Descent | None = None  # the latest round of BFGS steps
         self.smoothing = 0.0  # this and the next three are terms of the gap: see Findings
         self.unfinished = np.inf
@@ -72,22 +65,22 @@ class Stage:
             tolerance=search.allowed_gap(),
             exact=self.sample.exact,
             trusted=not search.distrust(),
-            challenged=self.challenged,
+            challenged=False,
         )
 
     def minimise(self) -> Findings:
         """Rounds of BFGS steps. A table gets one, since its challenge goes on from there."""
         search = self.search
         for rounds_left in reversed(range(1 if self.sample.exact else ROUNDS_PER_STAGE)):
-            descent = self.descend()
+            descent = self.descend(self.point)
             if self.outcome != "unbounded" and not (rounds_left and self.outcome == "unfinished"):
                 self.noise = descent.noise()
             scale = max(self.noise, search.allowed_gap() / MODEL_MARGIN)
             if rounds_left and self.outcome == "settled" and self.smoothing > 2 * scale:
-                self.smooth_less()
+                self._smooth_less()
                 continue
             self.check(self.point, HARMLESS_SHARE * scale)
-            if self.outcome == "stalled" and self.learn_from_stall():
+            if self.outcome == "stalled" and self._learn_from_stall():
                 continue
             if self.outcome != "unfinished":
                 break
@@ -97,22 +90,21 @@ class Stage:
                 search.best = self.working.start
         return self.findings()
 
-    def descend(self) -> Descent:
-        """One round of BFGS steps from `point`."""
+    def descend(self, start: Point) -> Descent:
+        """One round of BFGS steps."""
+        self.point = start
         search, objective = self.search, self.objective
-        cost = 2 * CURVATURE_ROWS * len(self.point.z)
+        cost = 2 * CURVATURE_ROWS * len(start.z)
         if cost <= CURVATURE_SHARE * (search.oracle.budget.solves - search.curvature_measured_at):
             self.measure_curvature()
         scale = search.allowed_gap()
         if not search.tolerance.relative and not search.tolerance.absolute:
-            scale = max(scale, objective.smoothing_cost(self.point))
-        negligible = max(NEGLIGIBLE_SHARE * scale, ROUNDOFF * self.point.spread)
+            scale = max(scale, objective.smoothing_cost(start))
+        negligible = max(NEGLIGIBLE_SHARE * scale, ROUNDOFF * start.spread)
         goal = Goal(negligible, search.aim, self.lowest)
 
         objective.first_failure = None
-        descent = bfgs(
-            objective, search.feasible, search.curvature, self.point, goal, STEPS_PER_ROUND
-        )
+        descent = bfgs(objective, search.feasible, search.curvature, start, goal, STEPS_PER_ROUND)
         self.descent = descent
         self.point = descent.end.point
         self.outcome = descent.outcome
@@ -140,19 +132,31 @@ class Stage:
             self.point = self.working.best_point()
         return False
 
-    def bound_below(self, least: float) -> None:
-        """A lower bound on the sample's objective replaces three terms of the gap."""
-        self.smoothing = 0.0
-        self.missed = 0.0
-        self.unfinished = max(self.search.best.value - least, 0.0)
+    def another_round(self, harmless: float) -> Findings:
+        """After other steps have been tried: BFGS again, with less smoothing."""
+        if self.objective.first_failure:
+            self._learn_from_stall()
+        self.point = min(self.working.best_point(), self.point, key=lambda point: point.smoothed)
+        self.smoothing = self.objective.smoothing_cost(self.point)
+        self._smooth_less()
+        self.descend(self.point)
+        if self.outcome == "stalled":
+            self._learn_from_stall()
+        self.check(self.point, harmless)
+        return self.findings()
 
-    def smooth_less(self) -> None:
+    def widen(self, least: int) -> None:
+        """Add the worst rows at the best control, at least so many, and go on from there."""
+        self.working.add(self.search.screen.worst_rows(self.search.best.losses, least))
+        self.point = self.working.best_point()
+
+    def _smooth_less(self) -> None:
         self.search.aim = next_aim(self.findings())
         self._narrow_eps()
 
     def measure_curvature(self) -> None:
         search, curvature = self.search, self.search.curvature
-        if len(self.point.z) <= DENSE_CONTROLS and curvature.squares.any():
+        if effort(len(self.point.z)).dense and curvature.squares.any():
             scales = curvature.scales
             bounds = search.feasible.lower, search.feasible.upper
             try:
@@ -161,7 +165,7 @@ class Stage:
                 return  # the steps will find out that the budget is spent
         search.curvature_measured_at = search.oracle.budget.solves
 
-    def learn_from_stall(self) -> bool:
+    def _learn_from_stall(self) -> bool:
         """Returns whether there is a reason to think that another round will do better."""
         search, failure = self.search, self.objective.first_failure
         if isinstance(failure, Undefined):
@@ -199,4 +203,4 @@ class Stage:
             if objective.smoothing_cost(point) <= affordable:
                 break
             objective.eps /= 2
-        self.point = objective.point(point.z, point.data.losses, point.data.solved)
+        self.point = objective.point(point.z, point.losses, point.solved)

@@ -86,19 +86,11 @@ def judge(found: Findings) -> Verdict:
     return Verdict(status, gap(found), optimism)
 
 
-def confirmed_least(
-    value: float,
-    best_trial: float,
-    smoothing: float,
-    unfinished: float,
-    stiffnesses: list[float],
-    tolerance: float,
-) -> float:
+def confirmed_least(found: Findings, value: float, best_trial: float, stiffness: float) -> float:
     """The least objective that the quadratic model allows, or -inf if the trials refute it.
 
-    `value` is the objective where the steps ended. A stiffness is the factor by which the model
-    overstated the curvature on the way to one trial point; it understates the gain by as much.
+    `value` is the objective where the steps ended. `stiffness` is the largest factor by which the
+    model overstated the curvature on the way to a trial point; it understates the gain by as much.
     """
-    stiffness = max([1.0, *stiffnesses])
-    least = min(value - smoothing - stiffness * unfinished, best_trial)
-    return least if stiffness <= MOST_STIFFNESS and value - least <= tolerance else -np.inf
+    least = min(value - found.smoothing - max(stiffness, 1.0) * found.unfinished, best_trial)
+    return least if stiffness <= MOST_STIFFNESS and value - least <= found.tolerance else -np.inf

@@ -18,22 +18,11 @@ ENDINGS = {
     "unbounded": "Not converged: the objective is unbounded below. Is a constraint missing?",
 }
 
-NOTES = {
-    Note.CONTRADICTION: "The loss does not follow its gradient. Try check_gradient, "
-    "and make sure that the same z and xi always give the same loss.",
-    Note.KINKS: "The usual cause is a loss with many kinks. If it contains a term w |z - centre|, "
-    "take that out and pass l1=(w, centre). Round off other kinks, or use cvxpy.",
-    Note.STUCK_AT_EDGE: "Every step that would gain leads to controls at which the loss fails. "
-    "Describe the controls at which it works by bounds or constraints.",
-    Note.EDGE: "The loss fails at some controls, and the search kept to one side of their edge. "
-    "If you know that edge, give it as bounds or constraints.",
-    Note.FAILURES_DEPEND_ON_Z: "The failures depend on z.",
-}
 NEAR_ZERO = "The objective is near zero, where tol cannot be met: give atol."
 
 
 def explain(status: str, search: Search, failures: int) -> str:
-    sentences = [ENDINGS[status], *(NOTES[key] for key in NOTES if key in search.notes)]
+    sentences = [ENDINGS[status], *(note.value for note in Note if note in search.notes)]
     if status in ("budget", "memory", "stalled") and search.best.sample:
         if status != "stalled" and search.distrust():
             sentences.append(search.distrust())

@@ -7,16 +7,13 @@ from math import ceil
 import numpy as np
 
 from ..checks import Array
-from .constants import DENSE_CONTROLS, ROUNDOFF
+from .constants import ROUNDOFF
+from .inner.effort import effort
 from .inner.function import Point
 from .objective import Objective
 from .oracle import Undefined
 from .screen import Losses
 from .search import Candidate, Note, Search
-
-LEAST_TERMS = 1000  #: Beyond this many, rows share their planes, to keep the programs small.
-TERMS_PER_CONTROL = 6  #: The rows tied at the threshold need planes of their own.
-SUBSPACE_TERMS = 32  #: With very many controls each plane takes much memory, so few are made.
 
 
 class WorkingSet:
@@ -74,7 +71,7 @@ class WorkingSet:
     def _on_whole_sample(self, point: Point, harmless: float) -> Candidate:
         search, start = self.search, self.start.losses
         losses = Losses.unknown(point.z, len(self.sample))
-        losses = losses.with_rows(self.objective.rows, point.data.losses)
+        losses = losses.with_rows(self.objective.rows, point.losses)
         with np.errstate(all="ignore"):
             losses = search.screen.solve(losses, np.flatnonzero(start.failed))
             losses = search.screen.check(losses, harmless)
@@ -101,8 +98,7 @@ class WorkingSet:
 
     def _assign_terms(self, rows: Array, losses: Losses) -> None:
         """New rows with neighbouring losses share a term, if there are too many for one each."""
-        n = len(losses.z)
-        most = max(LEAST_TERMS, TERMS_PER_CONTROL * n) if n <= DENSE_CONTROLS else SUBSPACE_TERMS
+        most = effort(len(losses.z)).terms
         per_term = ceil((len(rows) + np.count_nonzero(self._terms >= 0)) / most)
         order = np.argsort(-losses.values[rows], kind="stable")
         self._terms[rows[order]] = self._terms.max() + 1 + np.arange(len(rows)) // per_term

@@ -121,9 +121,9 @@ def test_a_resumed_run_remembers_the_drop_on_its_sample(monkeypatch):
 
 def test_a_confirmed_gap_counts_the_smoothing_and_the_stiffness():
     def least(stiffness, best=10.0):
-        return confirmed_least(10.0, best, 0.1, 0.01, [0.5, stiffness], tolerance=0.5)
+        return confirmed_least(replace(GOOD, unfinished=0.01, tolerance=0.5), 10.0, best, stiffness)
 
-    assert least(1) == pytest.approx(10 - 0.1 - 0.01)
+    assert least(0.5) == least(1) == pytest.approx(10 - 0.1 - 0.01)
     assert least(20) == pytest.approx(10 - 0.1 - 0.2)
     assert least(35) == least(1, best=9.0) == -np.inf
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...checks import Array
-from ..constants import DENSE_CONTROLS
+from .effort import effort
 from .function import Planes, Point
 
 ACTIVE_MULTIPLIER = 1e-4  #: A plane with a larger multiplier shaped the step, and must be kept.
@@ -61,8 +61,7 @@ class Bundle:
         """Keep the planes that shaped the last step, and of the others the closest."""
         needed = (multipliers > ACTIVE_MULTIPLIER) | (self.errors == 0)
         order = np.argsort(np.where(needed, -1.0, -multipliers), kind="stable")
-        n = len(self.centre.z)
-        spare = SPARE_PLANES * (len(self.heights) + (n if n <= DENSE_CONTROLS else 0))
+        spare = SPARE_PLANES * (len(self.heights) + effort(len(self.centre.z)).spare)
         self._keep(np.sort(order[: np.count_nonzero(needed) + spare]))
 
     def typical_gradients(self) -> Array:

@@ -6,13 +6,12 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.inner_product import Metric
-from ..constants import DENSE_CONTROLS, RANK_TOLERANCE, ROUNDOFF
+from ..constants import RANK_TOLERANCE, ROUNDOFF
+from .effort import effort
 from .function import Derivatives, Point
 from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening, column_scales
 
-PAIRS_PER_CONTROL = 5  #: So many remembered steps cover every direction.
-MOST_PAIRS = 200  #: Each remembered step adds to the time of every later one.
-RECENT_PAIRS = 20  #: This is the usual memory of limited-memory BFGS.
+RECENT_PAIRS = 20  #: Older steps may show the curvature of a distant region.
 
 
 @dataclass(frozen=True)
@@ -74,8 +73,7 @@ class Curvature:
         bend = step @ change
         if bend <= RANK_TOLERANCE * np.abs(step) @ (np.abs(before) + np.abs(after)):
             return
-        n = len(step)
-        most = min(PAIRS_PER_CONTROL * (n + 2), MOST_PAIRS) if n <= DENSE_CONTROLS else RECENT_PAIRS
+        most = effort(len(step)).pairs
         self.steps = np.vstack([self.steps, step / np.sqrt(bend)])[-most:]
         self.changes = np.vstack([self.changes, change / np.sqrt(bend)])[-most:]
 
@@ -90,7 +88,7 @@ class Curvature:
         self.candidates = [Diagonal(scales), Diagonal(np.sqrt(scales)), Diagonal(scales**0)]
         if self.metric:
             self.candidates.insert(0, InnerProduct(self.metric))
-        if len(scales) <= DENSE_CONTROLS:
+        if effort(len(scales)).dense:
             examples = derivatives.examples / np.sqrt(point.spread)
             self.candidates.append(Whitening(examples))
             if len(self.measured):

@@ -11,9 +11,10 @@ from contextlib import suppress
 import numpy as np
 
 from ...checks import Array
-from ..constants import DENSE_CONTROLS, LONGEST_FACTOR, RANK_TOLERANCE, SNAP_SHARE
+from ..constants import LONGEST_FACTOR, RANK_TOLERANCE, SNAP_SHARE
 from .bundle import Bundle
 from .curvature import Curvature
+from .effort import effort
 from .feasible_set import FeasibleSet, Step
 from .function import TOO_FAR, Function, Planes, Point
 from .interior_point import Program, feasible_solution, solve_program
@@ -118,7 +119,7 @@ class CuttingPlanes:
         proof = solve_program(*self._program(proof_basis, furthest, tolerance), tolerance)
         most_gain = proof.most_gain_within(radius)
         if most_gain <= tolerance:
-            if len(step.target) <= DENSE_CONTROLS:  # otherwise the basis spans only a subspace
+            if effort(len(step.target)).dense:  # otherwise the basis spans only a subspace
                 self.lower_bound = self.best.value - most_gain
             return None
         reach = self.reach
@@ -160,7 +161,7 @@ class CuttingPlanes:
         feasible, z = self.feasible, self.best.z
         squares = np.sum(rows**2, axis=0) + feasible.weights**2
         scales = column_scales(np.where(squares > 0, squares, self.curvature.squares))
-        if len(z) <= DENSE_CONTROLS:
+        if effort(len(z)).dense:
             rows = np.vstack([rows, np.diag(feasible.weights) / np.sqrt(len(z))])
             basis = np.diag(1 / scales)
         else:  # only along the gradients, and with no entry leaving a bound or its centre

@@ -9,7 +9,8 @@ from scipy import sparse
 from ...checks import Array
 from ...problems.base import Problem
 from ...problems.constraints import half_space
-from ..constants import DENSE_CONTROLS, RANK_TOLERANCE
+from ..constants import RANK_TOLERANCE
+from .effort import effort
 from .interior_point import CONSTRAINT, Program
 
 PROJECTION_ROUNDS = 12  #: Few programs are spent on one step, since its half-spaces are kept.
@@ -122,7 +123,7 @@ class FeasibleSet:
                     best, best_gain = nearest, gain
             if best_gain >= PROJECTION_SHARE * step.gain:
                 break
-            if count == 1 and len(z) <= DENSE_CONTROLS:
+            if count == 1 and effort(len(z)).dense:
                 self._reveal_around(z)
         return Step(best, step.gain)
 

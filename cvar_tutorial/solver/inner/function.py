@@ -17,7 +17,8 @@ class Point:
     value: float  #: of the function itself
     smoothed: float  #: of a smooth function close to it, which BFGS minimises
     spread: float  #: a positive number: the size of a large change in the value
-    data: Any  #: whatever the function needs to find its derivatives here
+    losses: Array  #: that the function is made of
+    solved: Any  #: whatever else it needs to find its derivatives here
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 A linear change of variables changes the gradients and the curvature in a known way. So a norm that
 is built from them measures the same steps as long or short, whichever variables the user chose.
+Each class has the same methods, for a vector or for each row of a matrix: `steps` multiplies by R,
+`gradients` by R^-T, and `restore` by R^-1.
 """
-
-from typing import Protocol
 
 import numpy as np
 
@@ -16,19 +16,6 @@ from .function import TOO_FAR, Function, Point
 DIFFERENCE_STEP = 1e-6  #: This relative step balances round-off against a changing curvature.
 MOST_STRETCH = 1e3  #: Longer differences would go too far beyond the constraints.
 NOISE_MARGIN = 2  #: A measured curvature counts if it is this many times its own error.
-
-
-class Preconditioner(Protocol):
-    """Each method acts on a vector, or on each row of a matrix."""
-
-    def steps(self, steps: Array) -> Array:
-        """R step."""
-
-    def gradients(self, gradients: Array) -> Array:
-        """R^-T gradient."""
-
-    def restore(self, steps: Array) -> Array:
-        """R^-1 step."""
 
 
 class Diagonal:
@@ -78,6 +65,9 @@ class Whitening:
 
     def restore(self, steps: Array) -> Array:
         return steps @ self.inverse.T
+
+
+Preconditioner = Diagonal | InnerProduct | Whitening
 
 
 def column_scales(squares: Array) -> Array:

@@ -1,14 +1,15 @@
 """The quadratic subproblem: the feasible step with the least g' step + step' B step / 2 + L1."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
 from ...checks import Array
-from ..constants import DENSE_CONTROLS, QP_ACCURACY, SNAP_SHARE
+from ..constants import QP_ACCURACY, SNAP_SHARE
 from .curvature import Hessian
+from .effort import effort
 from .feasible_set import FeasibleSet, Step
 from .interior_point import Program, feasible_solution
 
@@ -37,16 +38,9 @@ class QuadraticModel:
 
     def step(self, gradient: Array, length: float = 1.0) -> Step:
         """With B divided by `length`. Without constraints, that makes the step so much longer."""
-
-        def solve() -> Step:
-            if len(self.z) <= DENSE_CONTROLS:
-                return self._by_interior_point(gradient, length)
-            return self._by_dual(gradient, length)
-
-        def gain_at(target: Array) -> float:
-            return self.gain_at(target, gradient, length)
-
-        return self.feasible.best_step(self.z, solve, gain_at)
+        method = self._by_interior_point if effort(len(self.z)).dense else self._by_dual
+        gain_at = partial(self.gain_at, gradient=gradient, length=length)
+        return self.feasible.best_step(self.z, partial(method, gradient, length), gain_at)
 
     @cached_property
     def _basis(self) -> Array:
