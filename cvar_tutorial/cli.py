@@ -49,8 +49,23 @@ def parser() -> argparse.ArgumentParser:
         epilog="This runs the students' code with your permissions, on copies of their files. "
         "The solutions are public, so a pass does not show who wrote the answer.",
     )
-    mark.add_argument("folder", metavar="DIR", help="holds one folder for each student")
-    mark.add_argument("--csv", metavar="FILE", help="also write a column for each exercise to FILE")
+    mark.add_argument(
+        "folder",
+        metavar="DIR",
+        help="a folder for each student, or an export of Moodle or Canvas; zipped or not",
+    )
+    mark.add_argument(
+        "--csv", metavar="FILE", help="also keep the marks in FILE, with your corrections"
+    )
+    mark.add_argument(
+        "--chapters",
+        nargs="+",
+        action="extend",
+        type=int,
+        default=[],
+        metavar="N",
+        help="the chapters that count (default: those that each student handed in)",
+    )
     mark.add_argument(
         "--timeout",
         type=float,
@@ -90,10 +105,10 @@ def _study(options: dict[str, Any]) -> int:
     return 0
 
 
-def _mark(folder: Path, csv: str | None, timeout: float) -> int:
+def _mark(folder: Path, csv: str | None, timeout: float, counted: list[int]) -> int:
     from .course.marking.command import mark_class  # slow to import, so only when it is needed
 
-    mark_class(folder, None if csv is None else Path(csv).expanduser(), timeout)
+    mark_class(folder, None if csv is None else Path(csv).expanduser(), timeout, counted)
     return 0
 
 
@@ -103,7 +118,7 @@ def _copy(folder: Path, new_editions: bool, solutions: bool) -> None:
     offer = chapters.offer_new_editions(folder, write=new_editions, solutions=solutions)
     print(offer, end="", flush=True)
     if not solutions and (holding := chapters.holding_solutions(folder)):
-        names = ", ".join(path.name for path in holding)
+        names = ", ".join(str(path.relative_to(folder)) for path in holding)
         _complain(f"these files were there already, and still hold solutions: {names}")
 
 
@@ -126,7 +141,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _study(options)
         folder = Path(options["folder"]).expanduser()
         if command == "mark":
-            return _mark(folder, options["csv"], options["timeout"])
+            return _mark(folder, options["csv"], options["timeout"], options["chapters"])
         _copy(folder, options["new_editions"], options["solutions"])
         return _lab(folder, options["port"], extra) if command == "lab" else 0
     except (ValueError, OverflowError, OSError) as error:
@@ -136,5 +151,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain(f"memory ran out, or a worker was killed; lower --budget or --jobs. {error}")
         return 2
     except KeyboardInterrupt:
-        print("\nInterrupted. Repeat the command to go on.", file=sys.stderr)
+        is_saved = command != "mark" or options["csv"]
+        advice = "Repeat the command to go on." if is_saved else "Only --csv saves the marks."
+        print(f"\nInterrupted. {advice}", file=sys.stderr)
         return 130

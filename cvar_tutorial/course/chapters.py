@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..study.store import write_file
-from .editions import newer_edition
+from .editions import Notebook, exercises_checked, exercises_of_edition, newer_edition
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 SOLUTION_TITLE = "<summary>Show the solution</summary>"
@@ -33,9 +33,13 @@ def course_files() -> list[Path]:
 
 def posed_exercises() -> set[str]:
     """The numbers of the exercises in the present editions."""
-    cells = [cell for path in chapters() for cell in json.loads(path.read_bytes())["cells"]]
-    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    return set(re.findall(r'check\("(\d+\.\d+)"', code))
+    return {n for path in chapters() for n in exercises_checked(json.loads(path.read_bytes()))}
+
+
+def exercises_posed(chapter: int, copy: Notebook | None = None) -> dict[str, str]:
+    """Each exercise with its function's name, in the present edition or in that of `copy`."""
+    paths = [path for path in chapters() if int(path.name[:2]) == chapter]
+    return exercises_of_edition(paths[0], copy) if paths else {}
 
 
 def without_solutions(chapter: bytes) -> bytes:
@@ -70,8 +74,8 @@ def copy_course(folder: Path, *, solutions: bool = True) -> tuple[int, int]:
 
 
 def holding_solutions(folder: Path) -> list[Path]:
-    """The notebooks in the folder that have a folded solution."""
-    notebooks = sorted(path for path in folder.glob("*.ipynb") if path.is_file())
+    """The notebooks under the folder that have a folded solution, hidden checkpoints too."""
+    notebooks = sorted(path for path in folder.rglob("*.ipynb") if path.is_file())
     return [path for path in notebooks if SOLUTION_TITLE.encode() in path.read_bytes()]
 
 

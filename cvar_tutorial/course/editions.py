@@ -5,6 +5,7 @@ none, and is known by its cells.
 """
 
 import json
+import re
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ Notebook = dict[str, Any]
 
 KEY = "cvar_tutorial"
 FIRST = Path(__file__).with_name("first_edition.json")  #: the `cell_digests` of each chapter
+#: A row for each released edition that changed its exercises: chapter, edition, exercises.
+EXERCISES = Path(__file__).with_name("released_exercises.json")
 
 
 def _digest(text: str) -> str:
@@ -34,17 +37,15 @@ def edition_mark(notebook: Notebook) -> dict[str, Any]:
     return {KEY: {"edition": edition, "cells": cells}}
 
 
-def newer_edition(chapter: Path, copy: Path) -> int | None:
-    """The edition of `chapter`, if `copy` began as an earlier one."""
+def _edition(chapter: Path, copy: Notebook | None = None) -> int:
+    """The edition that a copy began as. What cannot be told counts as the present one."""
     ours = json.loads(chapter.read_bytes())
-    edition: int = ours["metadata"].get(KEY, {}).get("edition", 2)
-    try:
-        theirs = json.loads(copy.read_bytes())
-        if KEY in theirs["metadata"]:
-            return edition if theirs["metadata"][KEY]["edition"] < edition else None
-        held = set(cell_digests(theirs))
-    except (OSError, ValueError, LookupError, TypeError):  # not a notebook, so of no edition
-        return None
+    present: int = ours["metadata"].get(KEY, {}).get("edition", 2)
+    if copy is None:
+        return present
+    if KEY in copy.get("metadata", {}):
+        return int(copy["metadata"][KEY]["edition"])
+    held = set(cell_digests(copy))
     first = set(json.loads(FIRST.read_bytes()).get(chapter.name, "").split())
     now = set(cell_digests(ours))
     # Of the cells that tell the two editions apart, which does the reader have more of? If they
@@ -52,4 +53,29 @@ def newer_edition(chapter: Path, copy: Path) -> int | None:
     lead = len(held & (first - now)) - len(held & (now - first))
     is_our_chapter = bool(held & first)
     is_first_edition = lead > 0 or (lead == 0 and bool(now - first))
-    return edition if is_our_chapter and is_first_edition else None
+    return 1 if is_our_chapter and is_first_edition else present
+
+
+def newer_edition(chapter: Path, copy: Path) -> int | None:
+    """The edition of `chapter`, if `copy` began as an earlier one."""
+    try:
+        theirs = _edition(chapter, json.loads(copy.read_bytes()))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):  # not a notebook
+        return None
+    return _edition(chapter) if theirs < _edition(chapter) else None
+
+
+def exercises_checked(notebook: Notebook) -> dict[str, str]:
+    """The number and the function's name in each `check`, also in a comment or in Markdown."""
+    text = "\n".join("".join(cell["source"]) for cell in notebook["cells"])
+    return dict(re.findall(r"""check\(\s*["'](\d+\.\d+)["']\s*,\s*(\w+)\s*\)""", text))
+
+
+def exercises_of_edition(chapter: Path, copy: Notebook | None) -> dict[str, str]:
+    """What the copy's edition posed, whatever the reader has deleted since."""
+    ours = json.loads(chapter.read_bytes())
+    if copy and (edition := _edition(chapter, copy)) < edition_mark(ours)[KEY]["edition"]:
+        for number, since, exercises in reversed(json.loads(EXERCISES.read_bytes())):
+            if number == int(chapter.name[:2]) and since <= edition:
+                return exercises
+    return exercises_checked(ours)

@@ -1,12 +1,14 @@
 """The answer keys of the exercises, one module for each chapter, and `check`, which uses them."""
 
 import os
+import sys
 from dataclasses import dataclass
+from enum import StrEnum
 from importlib import import_module
 from pkgutil import iter_modules
 
 from ... import checks
-from .checking import Answer
+from .checking import UNANSWERED, Answer, is_ours
 
 #: If this environment variable names a file, every check adds a line to it. `mark` reads the file.
 LOG_VARIABLE = "CVAR_TUTORIAL_CHECK_LOG"
@@ -17,6 +19,16 @@ EXERCISES = {
     if module.name.startswith("chapter_")
     for number, exercise in import_module(f"{__name__}.{module.name}").EXERCISES.items()
 }
+
+
+class Outcome(StrEnum):
+    """What `mark` says of an exercise. Of several outcomes, the last in this list holds."""
+
+    UNCHECKED = "never checked"
+    UNANSWERED = "not answered"
+    OURS = "the course's own function"
+    WRONG = "wrong"
+    PASSED = "passed"
 
 
 @dataclass(frozen=True)
@@ -40,9 +52,14 @@ def check(exercise: str, answer: Answer) -> CheckResult:
     A grading tool can use the result: ``assert check("2.1", my_function).passed``.
     """
     message = EXERCISES[checks.choice("exercise", exercise, EXERCISES)].verdict(answer)
-    print(message)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(message.encode(encoding, errors="namereplace").decode(encoding))
     passed = message.startswith("✓")
     if log := os.environ.get(LOG_VARIABLE):
+        if passed:
+            outcome = Outcome.OURS if is_ours(answer) else Outcome.PASSED
+        else:
+            outcome = Outcome.UNANSWERED if message == UNANSWERED else Outcome.WRONG
         with open(log, "a", encoding="utf-8") as file:
-            print(exercise, "passed" if passed else "failed", file=file)
+            print(exercise, outcome, file=file)
     return CheckResult(exercise, passed, message)

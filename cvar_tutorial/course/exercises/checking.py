@@ -4,10 +4,13 @@ An `Exercise` compares values with a key. A `Behaviour` suits a task with many r
 runs the function and tests what must hold, such as a Taylor test or a bound.
 """
 
+import ast
+import inspect
+import textwrap
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -101,6 +104,28 @@ def numbers(value: Any, shape: tuple[int, ...], name: str = "The result") -> Any
     require(array.shape == shape, f"{name} should have shape {shape}, not {array.shape}.")
     require(np.isfinite(array), f"{name} should be finite, with no NaN.")
     return array
+
+
+def is_ours(answer: Any) -> bool:
+    """Whether it is a function of this package, or only passes its arguments on to one."""
+    if isinstance(answer, partial):
+        return is_ours(answer.func)
+    if str(getattr(answer, "__module__", "")).startswith("cvar_tutorial."):
+        return True
+    try:
+        tree = ast.parse(textwrap.dedent(inspect.getsource(answer)))
+        match next(n for n in ast.walk(tree) if isinstance(n, ast.FunctionDef | ast.Lambda)).body:
+            case (
+                (ast.Call() as call)
+                | [ast.Return(ast.Call() as call)]
+                | [ast.Expr(ast.Constant()), ast.Return(ast.Call() as call)]  # with a docstring
+            ):
+                given = [*call.args, *(keyword.value for keyword in call.keywords)]
+                if all(isinstance(value, ast.Name | ast.Starred) for value in given):
+                    return is_ours(eval(ast.unparse(call.func), answer.__globals__))
+    except Exception:  # no source, or a call that only the function itself can make
+        pass
+    return False
 
 
 def _crash(error: Exception, hint: str) -> str:

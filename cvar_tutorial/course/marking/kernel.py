@@ -1,6 +1,5 @@
 """Running one notebook in a kernel of its own, so that no fault in it can stop the caller."""
 
-import json
 import os
 import time
 from collections.abc import Iterator
@@ -16,23 +15,18 @@ from jupyter_client.manager import KernelManager
 START_SECONDS = 120  #: the longest wait for a kernel to start, even on a busy machine
 INTERRUPT_SECONDS = 5  #: a cell that ignores an interrupt for this long ends its notebook
 POLL_SECONDS = 0.2  #: how often we look whether the kernel is still alive
+#: An optimiser takes a KeyboardInterrupt as its end, and the loop around it goes on. So an
+#: interrupt raises SystemExit instead. The kernel resets the handler before each cell.
+SETUP = """
+def _exit_on_interrupt(_):
+    import signal, sys
+    signal.signal(signal.SIGINT, lambda *_: sys.exit())
+get_ipython().events.register("pre_run_cell", _exit_on_interrupt)
+"""
 
 
 class KernelLost(Exception):
     """The kernel cannot run any more cells."""
-
-
-def code_cells(path: Path) -> dict[int, str]:
-    """The source of each code cell, by its place among all cells, counted from 1."""
-    try:
-        cells = json.loads(path.read_bytes())["cells"]
-        return {
-            place: "".join(cell["source"])
-            for place, cell in enumerate(cells, 1)
-            if cell["cell_type"] == "code"
-        }
-    except (ValueError, LookupError, TypeError, RecursionError) as error:
-        raise ValueError(f"it is not a valid notebook ({type(error).__name__}: {error})") from None
 
 
 class Kernel:
@@ -81,7 +75,7 @@ def kernel_in(folder: Path, variables: dict[str, str]) -> Iterator[Kernel]:
     try:
         kernel = Kernel(manager)
         try:
-            kernel.run("pass", START_SECONDS)  # so that the start counts against no cell
+            kernel.run(SETUP, START_SECONDS)  # the start counts against no cell
             yield kernel
         finally:
             kernel.client.stop_channels()

@@ -1,106 +1,86 @@
-"""Finding each student's notebooks, and running them on a copy of the student's folder."""
+"""Who handed in which file: by its folder, or by the name that Moodle or Canvas gave it."""
 
-import os
 import re
-import shutil
-import tempfile
-import textwrap
-from dataclasses import dataclass, field
+import unicodedata
 from pathlib import Path
+from zipfile import ZipFile
 
-from ..chapters import course_files
-from ..exercises import EXERCISES, LOG_VARIABLE
-from .kernel import KernelLost, code_cells, kernel_in
+from .files import UNREADABLE, Files, Unpacker, files_under, is_hidden
 
-MAX_NOTES = 3  #: for one notebook; later errors are mostly caused by the first ones
-NOTE_LENGTH = 160  #: characters; an error message can hold a whole array
-
-
-@dataclass
-class Marks:
-    """What the notebooks of one student gave."""
-
-    student: str
-    checked: set[str] = field(default_factory=set)  #: the exercises whose check ran
-    passed: set[str] = field(default_factory=set)  #: those whose check passed at least once
-    notes: list[str] = field(default_factory=list)
+#: A folder "Ada Byron_12_assignsubmission_file", or that as the start of a file's name.
+MOODLE = re.compile(r"(.+?)_assignsubmission_[a-z]+_?(.*)")
+#: A file "byronada_LATE_12_3456_name": user, upload, name. With three digits in the number of the
+#: upload, a date such as "ada_2026_10_05" does not match. Typed text has no such number.
+CANVAS = re.compile(r"(anon_[^\W_]+|[^\s.]+?_\d+)_(?:[1-9]\d\d+_|(?=(?:text|link)\.html$))(.+)")
 
 
-def is_hidden(name: str) -> bool:
-    """Checkpoints, virtual environments and what archivers add are nobody's work."""
-    return name.startswith(".") or name in ("__MACOSX", "__pycache__")
+def student_name(folder: str) -> str:
+    """The same for all of a student's folders, however the system stores an accent."""
+    return unicodedata.normalize("NFC", MOODLE.sub(r"\1", folder))
 
 
-def is_notebook(path: Path) -> bool:
-    return path.suffix.lower() == ".ipynb"
+def _owner(name: Path) -> tuple[str, Path] | None:
+    """The student that an export names in this path, and the path without that addition."""
+    for depth, part in enumerate(name.parts):
+        if match := MOODLE.fullmatch(part):
+            return student_name(part), Path(*name.parts[:depth], match[2], *name.parts[depth + 1 :])
+    on_time = re.sub(r"(^|_)LATE_(?=\d|anon_)", r"\1", student_name(name.name), count=1, flags=re.I)
+    match = CANVAS.fullmatch(on_time)
+    return (match[1], name.parent / match[2]) if match else None
 
 
-def files_under(folder: Path) -> list[Path]:
-    """The files that are not hidden, relative to the folder."""
-    found = []
-    for parent, folders, files in os.walk(folder):
-        folders[:] = [name for name in folders if not is_hidden(name)]
-        found += [Path(parent, name).relative_to(folder) for name in files if not is_hidden(name)]
-    return sorted(found)
+def _is_zipped_export(path: Path) -> bool:
+    try:
+        with ZipFile(path) as archive:
+            return any(_owner(Path(member)) for member in archive.namelist())
+    except UNREADABLE:
+        return False
 
 
-def mark_student(folder: Path, seconds: float) -> Marks:
-    """Run every notebook under the folder, and allow each cell this many seconds."""
-    marks = Marks(folder.name)
-    notebooks = [name for name in files_under(folder) if is_notebook(name)]
-    if not notebooks:
-        marks.notes.append("the folder has no .ipynb file")
-    for name in notebooks:
-        try:
-            notes = _mark_notebook(folder, name, seconds, marks)
-        except (ValueError, OSError, KernelLost) as error:
-            notes = [f"not run: {error}"]
-        marks.notes += [f"{name}: {note}" for note in notes]
-    return marks
+def _is_export(files: Files, is_alone: bool) -> bool:
+    """Canvas's names of only one student can also lie in a folder made for that student."""
+    students = {owner[0] for owner in map(_owner, files) if owner}
+    return len(students) > (0 if is_alone else 1) or any(MOODLE.match(str(name)) for name in files)
 
 
-def _mark_notebook(folder: Path, name: Path, seconds: float, marks: Marks) -> list[str]:
-    """Add the notebook's checks to `marks`. Returns notes on what was unusual."""
-    cells = code_cells(folder / name)
-    known_name = re.sub(r"\.edition\d+", "", name.name) in [path.name for path in course_files()]
-    if not any(re.search(r"\bcheck\b", source) for source in cells.values()):
-        return [] if known_name else ["not run: it is not a chapter, and it checks no exercise"]
-    notes = [] if known_name else ["no chapter has this name; it was run, and its checks count"]
-
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
-        copy, log = Path(temporary, "copy"), Path(temporary, "checks.txt")
-        _copy_files(folder, copy)
-        log.touch()
-        notes += _run_cells(cells, copy / name.parent, log, seconds)
-        for line in log.read_text(encoding="utf-8").splitlines():
-            exercise, _, outcome = line.partition(" ")
-            if exercise in EXERCISES:
-                marks.checked.add(exercise)
-                if outcome == "passed":
-                    marks.passed.add(exercise)
-    return notes
+def _may_be_a_group(files: Files) -> bool:
+    """It has no notebook of its own, and two of its subfolders have one of the same name."""
+    notebooks = [name for name in files if name.suffix == ".ipynb"]
+    places = {(name.parts[1], name.name) for name in notebooks}
+    repeats = len(places) > len({name.name for name in notebooks})
+    return repeats and all(len(name.parts) > 2 for name in notebooks)
 
 
-def _copy_files(folder: Path, copy: Path) -> None:
-    """Links become real files, so that writing to the copy cannot reach the original."""
-    for name in files_under(folder):
-        if (folder / name).is_file():
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(folder / name, copy / name)
+def _entries(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not is_hidden(path.name))
 
 
-def _run_cells(cells: dict[int, str], folder: Path, log: Path, seconds: float) -> list[str]:
-    """Go on after an error, since the later exercises may still be right."""
-    errors: list[str] = []
-    ending: list[str] = []
-    with kernel_in(folder, {LOG_VARIABLE: str(log)}) as kernel:
-        for place, source in cells.items():
-            try:
-                if error := kernel.run(source, seconds):
-                    errors.append(textwrap.shorten(f"cell {place} {error}", NOTE_LENGTH))
-            except KernelLost as cause:
-                ending.append(f"cell {place} {cause}; the later cells were not run")
-                break
-    if len(errors) > MAX_NOTES:
-        errors[MAX_NOTES:] = [f"{len(errors) - MAX_NOTES} more cells failed"]
-    return errors + ending
+def find_students(source: Path, temporary: Path) -> tuple[dict[str, Files], Files]:
+    """The files of each student in a folder or an archive, and those of no certain student."""
+    unpacker = Unpacker(temporary)
+    entries = _entries(source if source.is_dir() else unpacker.unpack(source))
+    folders = [entry for entry in entries if entry.is_dir()]
+    if source.is_file() and len(entries) == len(folders) == 1:
+        inner = _entries(folders[0])
+        if not MOODLE.match(folders[0].name) and all(path.suffix != ".ipynb" for path in inner):
+            entries = inner  # the folder of the class itself was zipped
+
+    students: dict[str, Files] = {}
+    unclear: Files = {}
+    for entry in entries:
+        files = files_under(entry, Path(entry.name))
+        for name, path in list(files.items()):
+            if name.suffix.lower() == ".zip" and not _owner(name) and _is_zipped_export(path):
+                files |= files_under(unpacker.unpack(files.pop(name)), name)
+        if entry.is_file() or _is_export(files, folders == [entry]):
+            for name, path in files.items():
+                if owner := _owner(name):
+                    own = students.setdefault(owner[0], {})
+                    own[name if owner[1] in own else owner[1]] = path
+                else:
+                    unclear[name] = path
+        elif _may_be_a_group(files):
+            unclear |= files
+        else:
+            students.setdefault(student_name(entry.name), {}).update(files_under(entry, Path()))
+    return dict(sorted(students.items())), unclear
