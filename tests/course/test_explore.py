@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy import stats
 
 from cvar_tutorial.course import explore, panels, show, show_source
 from cvar_tutorial.course.chapters import WIDGET_VIEW
@@ -94,6 +95,9 @@ def test_a_pyplot_function_keeps_the_readers_style_and_leaves_their_figures(outp
         (["plain", "b"], "c", ["c", "plain", "b"], 0),
         ([False, True], True, ["False", "True"], 1),
         ([np.sin, np.cos], np.cos, ["sin", "cos"], 1),
+        ([lambda x: x, lambda x: -x, abs], None, ["function #1", "function #2", "abs"], 0),
+        ([stats.norm(0, 2), stats.poisson(mu=3)], None, ["norm(0, 2)", "poisson(mu=3)"], 0),
+        ([object(), np.ones(99), partial(abs, 1)], None, ["object", "ndarray", "function"], 0),
         ({"few": np.ones(2), "many": np.ones(9)}, 1, ["few", "many"], 0),
         ({10, 9}, 10, ["9", "10"], 1),
         ((n for n in (5, 6)), 6, ["5", "6"], 1),

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import islice
@@ -10,12 +11,14 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+from scipy.stats import rv_continuous, rv_discrete
 
 from ...plotting import NAMES
 from .own_figures import name_of
 
 MOST_BUTTONS = 8  #: more words than this do not fit in a row, and get a slider
 MOST_VALUES = 10_000  #: far more than a slider has pixels; every label is sent to the browser
+LONGEST_NAME = 40  #: characters; a longer text, such as an array's, does not fit on a button
 ROUNDING = 1e-12  #: a relative difference that is put down to rounding
 
 
@@ -150,7 +153,10 @@ def _place_for(default: Any, values: list[Any]) -> int | None:
 
 
 def _names(values: list[Any]) -> list[str]:
-    """Short labels, with as many digits as it takes to tell the numbers apart."""
+    """Short labels, with as many digits as it takes to tell the numbers apart.
+
+    Labels that are still equal get their place in the list.
+    """
     zero = _position(0.0, values)
     if zero is not None and isinstance(values[zero], float):
         values = [*values[:zero], 0, *values[zero + 1 :]]  # not 5.551e-17
@@ -159,10 +165,16 @@ def _names(values: list[Any]) -> list[str]:
         names = [_name(value, digits) for value in values]
         if len(set(names)) == distinct:
             break
-    return names
+    uses = Counter(names)
+    return [name if uses[name] == 1 else f"{name} #{i}" for i, name in enumerate(names, 1)]
 
 
 def _name(value: Any, digits: int) -> str:
     if _is_number(value) and not isinstance(value, Integral):
         return f"{float(f'{float(value):.{digits}g}'):.{max(digits, 6)}g}"  # 20000, not 2e+04
-    return str(getattr(value, "__name__", value))
+    if isinstance(getattr(value, "dist", None), rv_continuous | rv_discrete):
+        arguments = [*map(str, value.args), *(f"{k}={v}" for k, v in value.kwds.items())]
+        return f"{value.dist.name}({', '.join(arguments)})"
+    name = str(getattr(value, "__name__", value))
+    readable = isinstance(value, str) or (len(name) <= LONGEST_NAME and "<" not in name)
+    return name if readable else "function" if callable(value) else type(value).__name__
