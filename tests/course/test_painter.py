@@ -78,6 +78,17 @@ def test_a_cell_ends_a_live_run_and_says_so():
     assert not easel.painter.waiting
 
 
+def test_a_frame_that_must_wait_for_a_live_run_is_told_so():
+    easel, notes = Easel(), []
+    easel.submit("button", "live", urgent=True, resumes=False)
+    assert easel.next("begun") == "live"
+    job = Job("", lambda: panels("")[0], lambda note=None, **_: notes.append(note), urgent=True)
+    easel.painter.submit("another view", job)
+    easel.free.add("live")
+    assert "waiting for a live run" in notes[0]
+    assert easel.next("answers") == ("live", None)
+
+
 def test_a_cell_waits_for_a_drawing_that_cannot_be_abandoned():
     """A long call into compiled code, here a lock's, does not notice an exception."""
     painter, begun, gate, events = Painter(), threading.Event(), threading.Lock(), []

@@ -103,6 +103,8 @@ class Painter:
                     other.urgent = other.urgent or job.urgent
                 elif job.urgent and (not other.urgent or (other.long and owner == sender)):
                     self._put_off(requeue=owner != sender)
+                elif job.urgent and other.wanted and not other.resumes:
+                    job.send(note="waiting for a live run. Let it finish, or press its Stop.")
             self.changed.notify_all()
 
     def cancel(self, sender: Hashable) -> bool:
