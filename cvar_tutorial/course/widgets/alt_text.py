@@ -3,11 +3,11 @@
 from matplotlib.figure import Figure
 
 
-def describe(figure: Figure, summary: str = "") -> str:
-    """The title, then the summary, or the figure's label, or else what its panels are called."""
+def describe(figure: Figure) -> str:
+    """The title, then the figure's label, or else what its panels are called."""
     panels = (
         ax.get_title() or " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()]))
         for ax in figure.axes
     )
-    rest = summary or str(figure.get_label()) or "; ".join(dict.fromkeys(filter(None, panels)))
+    rest = str(figure.get_label()) or "; ".join(dict.fromkeys(filter(None, panels)))
     return " ".join(". ".join(filter(None, [figure.get_suptitle(), rest])).split())

@@ -25,7 +25,7 @@ from .stills import NOTE, Still, note
 
 BETA = Control("β", LEVELS, 0.95)
 EPS = Control("ε", WIDTHS, 1e-4)
-KAPPA = Control("coefficient", KAPPAS, "kappa2")
+KAPPA = Control("conductivity", KAPPAS, "kappa2")
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,11 @@ class Explorer:
         with pyplot_figures_closed():
             still = Still.of(self())  # first, so that an error leaves no widget open
         box = widgets.VBox().add_class("cvar-explorer")
+        inputs = [c.widget(while_dragging=not self.slow) for c in self.controls.values()]
         about = dict(
             controls=[
-                dict(label=c.label, options=c.labels, home=c.home) for c in self.controls.values()
+                dict(label=c.label, options=c.labels, home=c.home, id=widget.model_id)
+                for c, widget in zip(self.controls.values(), inputs, strict=True)
             ],
             alt=self.describe(),
             slow=self.slow,
@@ -69,7 +71,6 @@ class Explorer:
                 "metadata": still.metadata(self.describe()),
             },
         )
-        inputs = [c.widget(while_dragging=not self.slow) for c in self.controls.values()]
         own_function = self.draw if is_readers_own(self.draw) else None
         picture = Picture(
             inputs, lambda at: self(**self.values_at(at)), still.image, about, own_function

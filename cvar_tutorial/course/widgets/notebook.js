@@ -9,14 +9,15 @@ function render({ model, el }) {
   const view = String(Math.random());
   const still = { blob: new Blob([model.get("still")]), scale: SHARP };
   let changed = false; // whether the picture may differ from the one that the cell displayed
+  const unfinished = new WeakSet(); // the pictures on the way to the end of a live run
   const viewer = new Viewer(el, {
     controls: about.controls,
     alt: about.alt,
     slow: about.slow,
     request: (key, urgent) => model.send({ view, key, urgent }),
-    late: "still waiting for the kernel. If it was restarted, run this cell again.",
+    late: "still waiting for the kernel. If it was restarted, run the cells again from the top.",
     painted: () => el.classList.add("cvar-ready"),
-    rested: (frame) => keep(model, viewer, frame, changed),
+    rested: (frame) => unfinished.has(frame.blob) || keep(model, viewer, frame, changed),
     sharpens: true,
   });
   el.classList.add("cvar-in-notebook");
@@ -34,9 +35,11 @@ function render({ model, el }) {
   model.on("comm_live_update", () => viewer.forget()); // the kernel has gone
   model.on("msg:custom", (message, [image] = []) => {
     changed ||= Boolean(message.redraw || message.live);
-    hear(viewer, message, image && new Blob([image]));
+    const blob = image && new Blob([image]);
+    if (blob && !message.done) unfinished.add(blob);
+    hear(viewer, message, blob);
   });
-  const detach = attachToControls(el, viewer);
+  const detach = attachToControls(el, viewer, model);
   el.viewer = viewer; // for the tests and the benchmark
   return () => {
     detach();
@@ -112,7 +115,7 @@ function base64(blob) {
 }
 
 /** Follow the row of controls above the picture, once both are on the page. Returns the undo. */
-function attachToControls(element, viewer) {
+function attachToControls(element, viewer, model) {
   let row;
   const changes = new MutationObserver(() => labelControls(row, viewer.controls));
   const sizes = new ResizeObserver(() => {
@@ -122,6 +125,7 @@ function attachToControls(element, viewer) {
       labelControls(row, viewer.controls);
       changes.observe(row, { subtree: true, childList: true, attributes: true });
       requestAnimationFrame(() => sizes.observe(row));
+      acceptTyping(row, viewer, model);
       for (const type of ["pointermove", "pointerdown", "focusin"]) {
         box.addEventListener(type, () => viewer.wake());
       }
@@ -136,6 +140,30 @@ function attachToControls(element, viewer) {
   };
 }
 
+/** ipywidgets lets the reader edit the value beside a slider, but does nothing with the text. */
+function acceptTyping(row, viewer, model) {
+  row.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || !event.target.isContentEditable) return;
+    event.preventDefault();
+    event.target.parentElement.querySelector(".noUi-handle").focus();
+  });
+  row.addEventListener("focusout", async ({ target }) => {
+    if (!target.isContentEditable) return;
+    const axis = [...row.children].indexOf(target.parentElement);
+    const { label, options, id } = viewer.controls[axis];
+    const typed = target.textContent.trim();
+    const gaps = options.map((option) => (option === typed ? 0 : Math.abs(option - (typed || NaN))));
+    const gap = Math.min(...gaps.filter(Number.isFinite));
+    const index = gap < Infinity ? gaps.indexOf(gap) : viewer.at[axis];
+    target.textContent = options[index];
+    const slider = await model.widget_manager.get_model(id);
+    slider.set("index", index);
+    slider.save_changes();
+    viewer.remark = gap ? `${label} has no value "${typed}". It is set to ${options[index]}.` : "";
+    viewer.refresh();
+  });
+}
+
 /** ipywidgets tells a screen reader a slider's position. Tell it the name and the value. */
 function labelControls(row, controls) {
   function set(element, name, value) {
@@ -145,6 +173,7 @@ function labelControls(row, controls) {
     const control = row.children[axis];
     const handle = control?.querySelector(".noUi-handle");
     if (handle) {
+      set(control.querySelector(".widget-readout"), "tabindex", "-1"); // one Tab stop is enough
       set(handle, "aria-label", label);
       set(handle, "aria-valuetext", options[Math.round(handle.getAttribute("aria-valuenow"))] ?? "");
     } else if (control?.querySelector("button")) {

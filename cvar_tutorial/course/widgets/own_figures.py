@@ -3,8 +3,8 @@
 import inspect
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from types import CodeType
 from typing import Any
@@ -77,11 +77,15 @@ def pyplot_figures_closed() -> Iterator[None]:
                 pyplot.close(number)
 
 
-@contextmanager
-def pyplot_in_background() -> Iterator[None]:
-    """For a drawing between cells, which must leave pyplot and the style as it found them.
+def pyplot_as_it_is_now() -> Callable[[], AbstractContextManager[None]]:
+    """For later drawings between cells: they get the present style, and leave nothing changed."""
+    table = matplotlib.rcParams
+    style: Any = {key: table[key] for key in table if key != "backend"}  # that is never put back
+    style["interactive"] = False  # or a widget's message would show and close a half-drawn figure
 
-    In interactive mode, any message from a widget would show and close a half-drawn figure.
-    """
-    with matplotlib.rc_context({"interactive": False}), pyplot_figures_closed():
-        yield
+    @contextmanager
+    def surroundings() -> Iterator[None]:
+        with matplotlib.rc_context(style), pyplot_figures_closed():
+            yield
+
+    return surroundings

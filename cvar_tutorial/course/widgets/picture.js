@@ -29,6 +29,7 @@ export class Viewer {
     this.resting = false; // the controls have been still for REST
     this.halted = false; // asks for nothing, after an interrupt
     this.live = false; // shows a live run, not a frame
+    this.remark = ""; // said while the picture is up to date, until a control moves
     this.shown = this.key; // the caller paints the still
     this.status = element.appendChild(document.createElement("div"));
     this.status.className = "cvar-status";
@@ -89,6 +90,7 @@ export class Viewer {
     this.step = Math.sign(index - this.at[axis]);
     this.at[axis] = index;
     Object.assign(this, { halted: false, live: false, asleep: false, resting: false });
+    this.remark = "";
     this.errors.delete(this.key); // try again
     this.refresh();
   }
@@ -252,7 +254,7 @@ export class Viewer {
   settle() {
     this.awaited.clear();
     this.element.classList.remove("cvar-stale");
-    this.say("");
+    this.say(this.remark);
   }
 
   say(text, error = false) {

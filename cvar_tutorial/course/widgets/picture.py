@@ -13,7 +13,7 @@ from IPython.display import update_display
 from matplotlib.figure import Figure
 
 from ...figure_style import SHARP
-from .own_figures import mentions_a_variable_of, pyplot_in_background
+from .own_figures import mentions_a_variable_of, pyplot_as_it_is_now
 from .painter import Job, painter
 from .stills import STILLS_STYLE
 
@@ -46,6 +46,7 @@ class Picture(anywidget.AnyWidget):
         self.inputs = inputs
         self.draw = draw
         self.own_function = own_function
+        self.surroundings = pyplot_as_it_is_now() if own_function else nullcontext
         self.painter = painter()
         self.senders: set[Hashable] = set()
         self.add_traits(
@@ -84,7 +85,7 @@ class Picture(anywidget.AnyWidget):
             urgent=request["urgent"],
             long=self.about["slow"],
             scale=int(scale or 1),
-            surroundings=pyplot_in_background if self.own_function else nullcontext,
+            surroundings=self.surroundings,
         )
         self._submit(request["view"], job)
 

@@ -15,7 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from cvar_tutorial.course import explore
 
-plt.style.use(["dark_background", {"savefig.transparent": True}])
+style = ["dark_background", {"savefig.transparent": True}]
 
 def draw(a=0.3, kind="cos"):
     plt.figure(figsize=(3, 1.5), dpi=100)
@@ -26,7 +26,8 @@ def draw(a=0.3, kind="cos"):
     plt.show()
     return plt.gcf()
 
-explore(draw, a=np.linspace(0, 1, 11), kind=["sin", "cos"])
+with plt.style.context(style):
+    explore(draw, a=np.linspace(0, 1, 11), kind=["sin", "cos"])
 """
 COURSE_STYLE = """
 from cvar_tutorial.course import explore, panels, show
@@ -53,19 +54,39 @@ def test_a_readers_pyplot_function_in_their_own_style(page, open_book):
     expect(explorer.get_by_role("button", pressed=True)).to_have_text("sin")
     expect(canvas).to_have_attribute("aria-label", "Draw (a: 0.8, kind: sin)")
 
-    assert execute(page, "print(plt.get_fignums(), plt.isinteractive())") == "[] True"
+    after = "print(plt.get_fignums(), plt.rcParams['figure.facecolor'])"
+    assert execute(page, after) == "[] white"
     expected = execute(
         page,
         "from base64 import b64encode; from cvar_tutorial.plotting import png\n"
         "from unittest.mock import patch\n"
-        "with patch.object(plt, 'show'): print(b64encode(png(draw(0.8, 'sin'))).decode())\n"
-        "plt.close(); plt.style.use('default')",
+        "with patch.object(plt, 'show'), plt.style.context(style):\n"
+        "    print(b64encode(png(draw(0.8, 'sin'))).decode())\n"
+        "plt.close()",
     )
     shown = image_of(pixels(explorer))
     assert shown.tobytes() == image_of(expected).tobytes()
     assert shown.getpixel((0, 0)) == (0, 0, 0, 255)
     expect(page.locator(".jp-OutputArea img")).to_have_count(1)  # the still, and no stray figure
     assert_no_errors(page)
+
+
+def test_a_value_typed_beside_a_slider_is_applied(page, open_book):
+    explorer, canvas, status = run_cells(page, open_book, TOY + "explore(toy, n=[0, 100, 300])")
+    field = explorer.locator(".widget-readout")
+    expect(field).to_have_attribute("tabindex", "-1")
+    for typed, key, value, frame, remark in [
+        ("3e2", "Enter", "300", "2", ""),
+        ("", "Enter", "300", "2", 'n has no value "". It is set to 300.'),
+        ("120", "Tab", "100", "1", 'n has no value "120". It is set to 100.'),
+        ("0", "Enter", "0", "0", ""),
+    ]:
+        field.fill(typed)
+        field.press(key)
+        expect(canvas).to_have_attribute("data-frame", frame)
+        expect(status).to_have_text(remark)
+        expect(field).to_have_text(value)
+        expect(explorer.get_by_role("slider")).to_have_attribute("aria-valuetext", value)
 
 
 def test_only_a_picture_at_rest_on_a_dense_screen_is_drawn_sharp(page, open_book):

@@ -1,16 +1,18 @@
 """Every chapter in JupyterLab, in the window of a small laptop."""
 
 import ast
+import re
+import shutil
 
 import nbformat
 import pytest
-from browsers import PATIENCE, command
+from browsers import PATIENCE, command, lab_page, open_notebook
 from grids import calls_of, imports, is_readers_own
 from playwright.sync_api import expect
 
 from cvar_tutorial.course.chapters import chapters
 
-from .steps import assert_no_errors
+from .steps import LAPTOP, assert_no_errors
 
 PICTURES = ".jp-OutputArea img"
 # In the page, this costs far less than through Playwright.
@@ -42,6 +44,26 @@ def assert_formulas_are_typeset(page):
     )
     assert page.locator("mjx-container").count() > 0
     assert page.locator("mjx-container [style*='color: red']").count() == 0  # an unknown macro
+
+
+def test_the_first_slider_works_for_a_reader_who_does_what_the_note_says(browser, server):
+    chapter = chapters()[5]
+    shutil.copy(chapter, server["root_dir"])
+    with lab_page(browser, viewport=LAPTOP) as page:
+        open_notebook(page, server, chapter.name)
+        note = page.locator(".cvar-note").first.inner_text()
+        steps = re.search(r"click the picture, choose (.+) ▸ (.+), then press (\S+)\.", note)
+        assert steps, note
+        menu, entry, keys = steps.groups()
+        page.locator(".jp-OutputArea:has(.cvar-note) img").first.click()
+        page.get_by_role("menuitem", name=menu, exact=True).click()
+        page.locator(".lm-Menu").get_by_text(entry, exact=True).click()
+        page.keyboard.press(keys.replace("Ctrl", "Control"))
+        explorer = page.locator(".cvar-explorer:has(.cvar-ready)")
+        expect(explorer.get_by_role("slider").first).to_be_in_viewport()
+        assert explorer.evaluate(MOVE_FIRST_CONTROL)
+        assert_no_errors(page)
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
 
 
 @pytest.mark.parametrize("chapter", chapters(), ids=lambda path: path.stem)

@@ -26,9 +26,11 @@ explore(replace(explorer(n=Control("n", (1, 2), 2))(toy), live=run))
 """
 
 
-def test_a_live_run_shows_its_progress_and_can_be_stopped(page, open_book):
+def test_a_live_run_shows_its_progress_and_is_saved_only_if_it_finishes(page, open_book):
     explorer, _, status = run_cells(page, open_book, TOY + LIVE)
     button, seen = explorer.locator(".cvar-live"), {pixels(explorer)}
+    still = page.locator(".jp-OutputArea img")
+    saved = still.get_attribute("src")
     button.click()
     expect(status).to_contain_text("step ")
     while len(seen) < 3:  # the picture changes
@@ -37,6 +39,8 @@ def test_a_live_run_shows_its_progress_and_can_be_stopped(page, open_book):
         page.wait_for_timeout(200)
     button.click()
     expect(status).to_have_text("The live run did not finish. Stopped.")
+    page.wait_for_timeout(1000)  # by which a picture has come to rest
+    assert still.get_attribute("src") == saved
 
     execute(page, "steps = 1")
     expect(button).to_have_text("Run it live")
@@ -44,6 +48,7 @@ def test_a_live_run_shows_its_progress_and_can_be_stopped(page, open_book):
     expect(status).to_have_text("The live run has finished.")
     wait_for(explorer, "viewer.onScreen.sharp")
     assert pixels(explorer) not in seen
+    expect(still).not_to_have_attribute("src", saved)
     expect(button).to_have_text("Run it live")
     explorer.locator(".noUi-handle").first.press("ArrowLeft")
     expect(status).to_be_empty()
