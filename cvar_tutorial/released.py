@@ -81,6 +81,7 @@ MOVED: dict[str, list[str]] = {
     "course.painter": ["course.widgets.painter"],
     "course.picture": ["course.widgets.picture"],
     "course.recipe": ["course.retired.recipe"],
+    "course.results.comparisons": ["study.ratios"],
     "course.scores": ["course.results.tables"],
     "course.stored": ["course.results.explorer_runs"],
     "course.style": ["plotting"],
@@ -104,7 +105,8 @@ MOVED: dict[str, list[str]] = {
     "sampling": ["algorithms.sampling", "algorithms.importance"],
     "screening": ["algorithms.screening"],
     "simulator": ["problems.simulator"],
-    "study.summary": ["course.results.loading", "course.results.comparisons"],
+    "study.summary": ["course.results.loading", "study.ratios"],
+    "study.runner": ["study.workers"],
     "study.tables": ["course.gradient_variance", "course.results.variances"],
 }
 

@@ -1,16 +1,15 @@
 """A study from start to finish: the runs, then the table and the figures."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from .. import checks
 from .derived import unlisted_files, write_derived
 from .plan import ALGORITHMS, BETAS, KAPPAS, plan
 from .runner import run_cases
 from .store import Study, stored_part
 from .summary import Summary
+from .workers import checked_jobs
 
 
 def run_study(
@@ -47,10 +46,7 @@ def run_study(
 
     folder = Path(out).expanduser()
     cases = plan(kappa, beta, method, runs, budget, stand_in=bool(stand_in))
-    if jobs != -1:
-        jobs = checks.integer("jobs", jobs, 1)
-    if scheduler is not None and jobs != 1:
-        warnings.warn("jobs is ignored: the scheduler's workers do the runs.", stacklevel=2)
+    jobs = checked_jobs(jobs, scheduler)
     unlisted_files(folder, stored_part(folder, cases).cases)  # refuse before anything is written
 
     def report(study: Study) -> None:

@@ -8,14 +8,14 @@ from exercise_helpers import verdict_after_change
 
 import cvar_tutorial as ct
 from cvar_tutorial.course.figures import race, studies
-from cvar_tutorial.course.results.comparisons import (
+from cvar_tutorial.course.results.loading import RESULTS, shipped
+from cvar_tutorial.course.results.variances import LEVELS, tabulated
+from cvar_tutorial.study.plan import ALGORITHMS, BETAS, KAPPAS
+from cvar_tutorial.study.ratios import (
     equal_error_ratio,
     equal_iterations_ratio,
     interval,
 )
-from cvar_tutorial.course.results.loading import RESULTS, shipped
-from cvar_tutorial.course.results.variances import LEVELS, tabulated
-from cvar_tutorial.study.plan import ALGORITHMS, BETAS, KAPPAS
 
 
 def paper(kappa, beta, method):

@@ -7,9 +7,9 @@ from exercise_helpers import verdict_after_change
 from cvar_tutorial.course.figures import variants
 from cvar_tutorial.course.figures.studies import paper_runs
 from cvar_tutorial.course.figures.weighting import weighting
-from cvar_tutorial.course.results.comparisons import equal_error_ratio, interval
 from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.study.plan import ALGORITHMS
+from cvar_tutorial.study.ratios import equal_error_ratio, interval
 
 
 def test_most_variance_lies_in_a_hundredth_of_the_region():

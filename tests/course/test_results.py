@@ -9,11 +9,11 @@ import reproduce
 
 import cvar_tutorial as ct
 from cvar_tutorial.course.results import tables
-from cvar_tutorial.course.results.comparisons import interval
 from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.course.results.variances import LEVELS, tabulated
 from cvar_tutorial.course.saa import fixed_sample
 from cvar_tutorial.heat.coefficients import patchwork
+from cvar_tutorial.study.ratios import interval
 from cvar_tutorial.study.runner import heat_problem
 from cvar_tutorial.study.summary import Summary
 

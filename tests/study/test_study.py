@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import cvar_tutorial as ct
 from cvar_tutorial.cli import main
-from cvar_tutorial.study import command, runner, store, versions
+from cvar_tutorial.study import command, runner, store, versions, workers
 from cvar_tutorial.study.plan import plan
 from cvar_tutorial.study.summary import Summary
 
@@ -133,13 +133,13 @@ def test_the_lock_covers_the_summary_and_figures(tmp_path, monkeypatch, undrawn)
     assert main(flags) == 0 and statuses == [2]
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_dask_cluster_does_the_work_and_gives_the_same_runs(finished, tmp_path, workers, undrawn):
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_dask_cluster_does_the_work_and_gives_the_same_runs(finished, tmp_path, count, undrawn):
     from distributed import LocalCluster, get_task_stream
 
     options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    options |= dict(processes=workers > 1, protocol="tcp://")  # starting a process is slow
-    with LocalCluster(n_workers=workers, **options) as cluster, cluster.get_client() as client:
+    options |= dict(processes=count > 1, protocol="tcp://")  # starting a process is slow
+    with LocalCluster(n_workers=count, **options) as cluster, cluster.get_client() as client:
         with get_task_stream(client) as tasks:
             flags = [f"--out={tmp_path}", f"--scheduler={cluster.scheduler_address}", *FLAGS]
             assert main(["study", *flags]) == 0
@@ -150,7 +150,7 @@ def test_a_dask_cluster_does_the_work_and_gives_the_same_runs(finished, tmp_path
 def test_a_worker_without_this_release_is_named(tmp_path, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr(runner, "versions", lambda: __import__("a_module_of_a_later_release"))
+    monkeypatch.setattr(workers, "versions", lambda: __import__("a_module_of_a_later_release"))
     options = dict(n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None)
     options["protocol"] = "tcp://"
     with LocalCluster(**options) as cluster, pytest.raises(ValueError, match="workers need cvar"):

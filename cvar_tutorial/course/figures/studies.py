@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from ...plotting import COLOURS, GREY, NAMES, described, label_curve, log_axes, panels
 from ...study.figures import FOUR_VIEWS, conditions_of, runs_by_method
 from ...study.plan import ALGORITHMS, BETAS, KAPPAS
+from ...study.ratios import equal_error_ratio, interval
 from ...study.summary import Summary
-from ..results.comparisons import equal_error_ratio, interval
 from ..results.loading import shipped
 from ..widgets.explorer import Control, explorer
 from .curves import draw_medians, name_curves

@@ -13,13 +13,13 @@ from ...checks import Array
 from ...plotting import NAMES
 from ...study.figures import runs_by_method
 from ...study.plan import ALGORITHMS, BETAS, KAPPAS
-from ...study.summary import Summary
-from .comparisons import (
+from ...study.ratios import (
     equal_error_ratio,
     equal_iterations_ratio,
     equal_iterations_ratios,
     interval,
 )
+from ...study.summary import Summary
 from .loading import RESULTS, shipped
 
 # Table 1 of Pieraccini and Vanzan: the time of Algorithm 2 over that of Algorithm 1.

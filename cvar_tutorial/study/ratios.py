@@ -6,8 +6,8 @@ iterations of each run by straight lines on logarithmic axes. No run need have s
 
 import numpy as np
 
-from ...checks import Array
-from ...study.summary import Summary
+from ..checks import Array
+from .summary import Summary
 
 RESAMPLES = 1000  #: of the bootstrap
 
