@@ -16,7 +16,7 @@ from .constants import HARMLESS_SHARE
 from .inner.bfgs import Descent
 from .inner.cutting_planes import CuttingPlanes
 from .inner.effort import effort
-from .inner.function import TOO_FAR, Point
+from .inner.function import Point
 from .oracle import Undefined
 from .search import Note
 from .stage import Stage

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...checks import Array
+from ...problems.curvature import column_scales
 from ...problems.inner_product import Metric
 from ..constants import RANK_TOLERANCE, ROUNDOFF
 from .effort import effort
 from .function import Derivatives, Point
-from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening, column_scales
+from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening
 
 RECENT_PAIRS = 20  #: Older steps may show the curvature of a distant region.
 

@@ -11,14 +11,15 @@ from contextlib import suppress
 import numpy as np
 
 from ...checks import Array
+from ...problems.curvature import TOO_FAR, column_scales
 from ..constants import LONGEST_FACTOR, RANK_TOLERANCE, SNAP_SHARE
 from .bundle import Bundle
 from .curvature import Curvature
 from .effort import effort
 from .feasible_set import FeasibleSet, Step
-from .function import TOO_FAR, Function, Planes, Point
+from .function import Function, Planes, Point
 from .interior_point import Program, feasible_solution, solve_program
-from .preconditioner import column_scales, principal_axes
+from .preconditioner import principal_axes
 
 SERIOUS_RATIO = 0.05  #: A trial that makes this share of its predicted gain becomes the centre.
 GOOD_RATIO = 0.5  #: After this share of the predicted gain, the next step may be longer.

@@ -5,9 +5,6 @@ from typing import Any, Protocol
 
 from ...checks import Array
 
-#: A function that raises one of these at a trial point asks for a shorter step.
-TOO_FAR = (ValueError, ArithmeticError)
-
 
 @dataclass(frozen=True)
 class Point:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...checks import Array
 from ...problems.budget import Stop
+from ...problems.curvature import TOO_FAR
 from ..constants import LONGEST_FACTOR, ROUNDOFF
-from .function import TOO_FAR, Derivatives, Function, Point
+from .function import Derivatives, Function, Point
 from .subproblem import QuadraticModel
 
 ARMIJO = 1e-4  #: This is the usual share of the expected gain that a step must make.

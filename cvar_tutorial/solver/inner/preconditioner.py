@@ -6,16 +6,17 @@ Each class has the same methods, for a vector or for each row of a matrix: `step
 `gradients` by R^-T, and `restore` by R^-1.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...checks import Array
+from ...problems.curvature import column_scales, hessian_rows
 from ...problems.inner_product import Metric
-from ..constants import RANK_TOLERANCE, ROUNDOFF
-from .function import TOO_FAR, Function, Point
+from ..constants import RANK_TOLERANCE
+from .function import Function, Point
 
 DIFFERENCE_STEP = 1e-6  #: This relative step balances round-off against a changing curvature.
-MOST_STRETCH = 1e3  #: Longer differences would go too far beyond the constraints.
-NOISE_MARGIN = 2  #: A measured curvature counts if it is this many times its own error.
 
 
 class Diagonal:
@@ -70,13 +71,6 @@ class Whitening:
 Preconditioner = Diagonal | InnerProduct | Whitening
 
 
-def column_scales(squares: Array) -> Array:
-    """Square roots. A control that has had no effect so far gets a typical scale."""
-    felt = squares > 0
-    typical = np.median(squares[felt]) if felt.any() else 1.0
-    return np.sqrt(np.where(felt, squares, typical))
-
-
 def principal_axes(rows: Array) -> tuple[Array, Array]:
     """Singular values and a full set of right singular vectors, one a row.
 
@@ -96,48 +90,7 @@ def measure_curvature(
 ) -> Array:
     """Rows whose summed outer product is a typical Hessian, by differences of rough gradients.
 
-    Where the terms of the function have nearly equal gradients, only this shows its shape. The
-    first differences are along the axes. If their error hides the curvature in some directions,
-    they are taken again along the eigenvectors, with longer steps where the function is flatter.
+    Where the terms of the function have nearly equal gradients, only this shows its shape.
     """
     lengths = DIFFERENCE_STEP * np.maximum(np.abs(point.z), point.spread / scales)
-    steps = np.diag(lengths)
-    rows = np.empty((0, len(lengths)))
-    for _ in range(2):
-        hessian = _differences(function, point, steps, bounds)
-        if hessian is None:
-            break
-        # A Hessian is symmetric, so what is not symmetric measures the error of the differences.
-        noise = NOISE_MARGIN * np.linalg.norm(hessian - hessian.T, 2)
-        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-        real = values > max(noise, ROUNDOFF * np.abs(values).max())
-        rows = np.linalg.solve(steps, vectors[:, real] * np.sqrt(values[real])).T
-        if real.all() or not real.any():
-            break
-        flatness = values[-1] / np.maximum(values, values[-1] / MOST_STRETCH**2)
-        steps = np.sqrt(flatness)[:, None] * vectors.T @ steps
-    return rows
-
-
-def _differences(
-    function: Function, point: Point, steps: Array, bounds: tuple[Array, Array]
-) -> Array | None:
-    """steps @ Hessian @ steps'. None if that would need a control beyond the bounds."""
-    z = point.z
-
-    def fits(steps: Array) -> Array:
-        inside = (z + steps >= bounds[0]) & (z + steps <= bounds[1])
-        return np.asarray(inside.all(axis=1))
-
-    signs = np.where(fits(steps), 1.0, -1.0)[:, None]
-    usable = fits(signs * steps)
-    if not usable.all() and np.count_nonzero(steps) > len(steps):
-        return None
-    changes = np.zeros_like(steps)
-    try:
-        gradient = function.rough_gradient(point, z)
-        for i in np.flatnonzero(usable):
-            changes[i] = function.rough_gradient(point, z + signs[i] * steps[i]) - gradient
-    except TOO_FAR:
-        return None
-    return (signs * changes) @ steps.T * usable
+    return hessian_rows(partial(function.rough_gradient, point), point.z, lengths, bounds)[0]
