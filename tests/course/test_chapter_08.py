@@ -1,6 +1,6 @@
 """What chapter 08 says of the stored runs, and what its checks say of wrong answers."""
 
-from itertools import count
+import re
 
 import numpy as np
 import pytest
@@ -66,11 +66,11 @@ def test_the_race_fills_axes_that_hold_still_and_names_its_curves_on_the_plot(ka
 
 def test_each_live_race_is_new_and_draws_what_minimize_cvar_does(monkeypatch):
     monkeypatch.setattr(race, "LIVE_BUDGET", 200)
-    monkeypatch.setattr(race, "LIVE_SEEDS", count(7))
     first, figure = (race.run_live(0.9, 1e-4, "kappa2") for _ in range(2))
-    assert "seed 7" in first.get_suptitle() and "seed 8, 200 real solves" in figure.get_suptitle()
+    assert first.get_suptitle() != figure.get_suptitle()
+    seed = int(re.search(r"seed (\d+), 200 real solves", figure.get_suptitle())[1])
     for method, line in zip(ALGORITHMS, figure.axes[0].lines, strict=True):
-        run = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, method=method, budget=200, seed=8)
+        run = ct.minimize_cvar(ct.HeatProblem("kappa2"), 0.9, method=method, budget=200, seed=seed)
         np.testing.assert_array_equal(line.get_ydata(), run.history.variance)
 
 

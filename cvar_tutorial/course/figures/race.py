@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from itertools import count
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,7 +29,7 @@ BETA = Control("β", LEVELS[:-3], 0.99)
 EPS = Control("ε", WIDTHS[::2], 1e-4)
 #: Runs for κ₂ differ much from seed to seed, so it gets these besides seed 0. Runs for κ₁ do not.
 FURTHER_SEEDS = range(1, 7)
-LIVE_SEEDS = count(FURTHER_SEEDS.stop)  #: every live race takes the next one
+LAST_LIVE_SEED = 999_999  #: a live race takes a random seed, short enough to show in its title
 FIRST_SIZE, MAX_GROWTH = 10, 2.0  #: the defaults of `minimize_cvar`
 COLUMNS = ("solves", "sample_size", "variance", "error")
 VIEWS = [("iteration", "variance"), ("iteration", "sample_size"), ("solves", "error")]
@@ -142,7 +141,7 @@ def _figure(beta: float, eps: float, kappa: str, entries: dict[str, Summary], no
 
 def run_live(beta: float, eps: float, kappa: str) -> Figure:
     """Both algorithms with real solves. Whichever has spent less takes the next step."""
-    seed = next(LIVE_SEEDS)
+    seed = int(np.random.default_rng().integers(FURTHER_SEEDS.stop, LAST_LIVE_SEED))
     cases = [Case(kappa, beta, method, seed, LIVE_BUDGET, eps=eps) for method in ALGORITHMS]
     running = {case: _steps(heat_problem(kappa), case) for case in cases}
     rows = {case: [next(running[case])] for case in cases}

@@ -130,7 +130,7 @@ def smooth_curves(eps: float) -> Figure:
         ax.axvspan(-eps / 2, eps / 2, color=PALE, alpha=0.4, lw=0)
         ax.plot(x, smooth_plus(x, eps, derivative), color=ACCENT)
         ax.set(xlim=(-1.2, 1.2), ylim=(-top / 20, top), xlabel="x", title=titles[derivative])
-    axes[0].set_ylabel("value")
+        ax.set_ylabel(("g(x)", "g′(x)", "g″(x)")[derivative])
     return figure
 
 

@@ -10,7 +10,7 @@ from ....plotting import COLOURS, INK, PALE, panels
 from ...numpy_algorithms import EPS, certify, screen, solve
 from ...widgets.explorer import Control, explorer
 from ..rod import ROD
-from ..tails import POINTER
+from .limits import POINTER
 
 HEATING = np.full(63, 4.0)  #: the control at which the chapters build their reduced models
 PADDING = 0.004  #: added to each end of an interval, so that one of length zero is still visible
