@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from ..problems.budget import Stop
+from ..problems.curvature import TOO_FAR
 from ..problems.gradient_check import gradient_is_wrong
 from .constants import HARMLESS_SHARE
 from .inner.bfgs import Descent
