@@ -6,6 +6,7 @@ none, and is known by its cells.
 
 import json
 import re
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def _edition(chapter: Path, copy: Notebook | None = None) -> int:
     present: int = ours["metadata"].get(KEY, {}).get("edition", 2)
     if copy is None:
         return present
-    if KEY in copy.get("metadata", {}):
+    with suppress(LookupError, TypeError, ValueError, OverflowError):  # no mark, or a damaged one
         return int(copy["metadata"][KEY]["edition"])
     held = set(cell_digests(copy))
     first = set(json.loads(FIRST.read_bytes()).get(chapter.name, "").split())

@@ -73,6 +73,7 @@ def correct(table, old, new):
         ("work.zip", zipped({f"work/{NAME}": ALL})),
         ("work.ZIP", zipped({"inner.zip": zipped({NAME: ALL})})),
         *[(NAME, ALL.replace("def", "# é\\ndef").encode(e)) for e in ("utf-16", "cp1252")],
+        (NAME, ALL.replace("def", "# ü\\ndef").encode("cp850")),  # a byte that cp1252 lacks
         (NAME, ALL.replace("\n", "\r\n").replace("\\n", "\\r\\n").encode("utf-8-sig")),
         (NAME, ALL.replace("\n", "\r").replace("\\n", "\\r")),
     ],
@@ -81,6 +82,12 @@ def correct(table, old, new):
 def test_a_chapter_is_found_in_any_form(folder, name, content):
     write(folder / "ada", {name: content, "scratch.ipynb": notebook()})
     assert totals(mark(folder)) == {"ada": "3/3"}
+
+
+@pytest.mark.parametrize("edition", [None, "six", float("inf")])
+def test_a_damaged_edition_does_not_stop_the_marking(folder, edition):
+    write(folder, {f"ada/{NAME}": solved("5.1", "5.4", edition=edition)})
+    assert totals(mark(folder))["ada"].startswith("2/")
 
 
 def test_every_file_that_is_not_marked_is_named(folder):
@@ -291,8 +298,16 @@ def test_a_table_that_a_spreadsheet_saved_is_read(folder, table, delimiter, enco
     correct(table, "1,3,0,1,0", "1,3,0,1,half")
     text = re.sub(r",(?! )", delimiter, table.read_text(encoding="utf-8"))
     table.write_text(text.replace("half", "0,5"), encoding=encoding)
-    assert totals(mark(folder, "--csv", table)) == {"Zoë": "1.5/3"}
+    assert totals(mark(folder, "--csv", table)) == {"Zoë": "1,5/3"}
     assert read(table, delimiter)["Zoë"]["exercise 5.4"] == "0,5"
+
+
+@pytest.mark.parametrize("cells", ["1.0,3.0,0.0,1.0,0.0", '"1,00",3,"0,00",1E+00,0.00E+00'])
+def test_another_format_of_a_number_is_no_correction(folder, table, cells):
+    mark(write(folder, {f"ada/{NAME}": ONE}), "--csv", table)
+    correct(table, "1,3,0,1,0", cells)
+    printed = mark(write(folder, {f"ada/{NAME}": ALL}), "--csv", table)
+    assert totals(printed) == {"ada": "3/3"} and "kept" not in printed
 
 
 def test_the_table_of_release_1_2_is_read_whole(folder, table):

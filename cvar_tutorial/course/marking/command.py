@@ -36,11 +36,10 @@ def mark_class(
             for name, path in unclear.items()
             if csv is None or path.resolve() != csv.resolve()
         ]
+        if unmarked or not students:
+            unmarked.append("Put each student's notebooks in a folder, and these folders in one.")
         if not students:
-            advice = "Put each student's files in a folder, and all these folders in one"
-            raise ValueError(
-                "\n".join([f"{folder} has no folders of single students. {advice}", *unmarked])
-            )
+            raise ValueError("\n".join([f"{folder} has no folders of single students.", *unmarked]))
         rows: dict[str, report.Row] = {}
         packages = sorted(f"{package.name} {package.version}" for package in distributions())
         if csv is not None:

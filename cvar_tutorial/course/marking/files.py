@@ -1,10 +1,12 @@
 """Reading what people send: folders, zip archives, and text in any usual encoding."""
 
 import codecs
+import locale
 import lzma
 import os
 import tempfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
@@ -33,13 +35,13 @@ def files_under(place: Path, name: Path) -> Files:
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, or else what Windows writes in western Europe and America."""
+    """Unicode, or else this computer's encoding, or that of Windows in the west."""
     data = path.read_bytes()
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="backslashreplace")
+    for encoding in ("utf-16" if is_wide else "utf-8-sig", locale.getencoding(), "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")  # never fails, and leaves the ASCII of the code as it is
 
 
 @dataclass

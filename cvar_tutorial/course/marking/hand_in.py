@@ -123,13 +123,14 @@ def _mark_notebook(files: Files, name: Path, counted: set[int], seconds: float) 
         raise ValueError("it has no exercise")
 
     notes = [] if named else ["no chapter has this name; it was run, and its checks count"]
+    answers = list(dict.fromkeys([*checked.items(), *posed.items()]))
+    posed |= checked
     if posed.keys() != {number for chapter in held for number in exercises_posed(chapter)}:
         notes.append(f"it is an earlier edition, with the exercises {', '.join(posed)}")
     for place, source in cells.items():
         cells[place], installs = INSTALL.subn(r"\1pass", source)
         if installs:
             notes.append(f"{place} would change the installed packages; that line was left out")
-    answers = list(dict.fromkeys([*checked.items(), *posed.items()]))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         copy, log = Path(temporary, "copy"), Path(temporary, "checks.txt")
         for other, path in files.items():
@@ -141,7 +142,7 @@ def _mark_notebook(files: Files, name: Path, counted: set[int], seconds: float) 
         outcomes = _read_log(log)
     for chapter in set(map(chapter_of, outcomes)) - held:
         posed |= exercises_posed(chapter, notebook)
-    return Marks(dict.fromkeys(posed | checked, Outcome.UNCHECKED) | outcomes, notes)
+    return Marks(dict.fromkeys(posed, Outcome.UNCHECKED) | outcomes, notes)
 
 
 def _read_log(log: Path) -> dict[str, Outcome]:

@@ -22,6 +22,7 @@ Row = dict[str, str]
 
 EXERCISE = re.compile(r"exercise (\d+\.\d+)")  #: a bare 14.10 would be read as the number 14.1
 OUR_COLUMNS = re.compile(rf"student|passed|out of|{EXERCISE.pattern}|notes|record")
+NUMBER = re.compile(r"\s*[+-]?\d*[.,]?\d+([eE][+-]?\d+)?\s*")
 BETWEEN_NOTES = " | "
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 #: Text that begins with a letter, and that a spreadsheet still turns into a truth value or a date.
@@ -100,8 +101,13 @@ def _exercises(rows: list[Row]) -> list[str]:
 
 def _points(cell: str) -> float:
     """A correction may be 0.5 or 0,5. A word counts as 0."""
-    is_number = re.fullmatch(r"\s*[+-]?\d*[.,]?\d+\s*", cell)
-    return float(cell.replace(",", ".")) if is_number else 0
+    return float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else 0
+
+
+def _value(row: Row, column: str) -> str:
+    """The cell as we would write it: 1.0 for 1 is no correction."""
+    cell = row.get(column, "")
+    return f"{_points(cell):g}" if NUMBER.fullmatch(cell) else cell.strip()
 
 
 def _counted_points(row: Row, outcomes: dict[str, str], counted: set[int]) -> dict[str, float]:
@@ -137,7 +143,7 @@ def enter(row: Row, student: str, marks: Marks, counted: set[int], run: str) -> 
     sum_before = sum(_points(row[f"exercise {number}"]) for number in _exercises([row]))
     kept = []
     for number, outcome in outcomes.items():
-        cell, mark = row.get(f"exercise {number}", "").strip(), str(int(outcome == Outcome.PASSED))
+        cell, mark = _value(row, f"exercise {number}"), str(int(outcome == Outcome.PASSED))
         if cell in ("", mark, str(int(earlier.get(number, outcome) == Outcome.PASSED))):
             row[f"exercise {number}"] = mark
         else:
@@ -146,12 +152,14 @@ def enter(row: Row, student: str, marks: Marks, counted: set[int], run: str) -> 
     points = _counted_points(row, outcomes, counted)
     total = f"{sum(points.values()):g}"
     passes = list(outcomes.values()).count(Outcome.PASSED)
-    cell = row["passed"].strip()
+    cell = _value(row, "passed")
     if cell in ("", total, f"{sum_before:g}", record.get("passed", str(passes))):
-        row["passed"] = total
+        # A spreadsheet that writes 0,5 would read 1.5 as a date.
+        has_comma = any("," in row[f"exercise {number}"] for number in points)
+        row["passed"] = total.replace(".", ",") if has_comma else total
     else:
         kept.append(f"kept the file's total {cell}, in place of {total}")
-    if row.get("out of", "").strip() in ("", record.get("out of")):
+    if _value(row, "out of") in ("", record.get("out of")):
         row["out of"] = str(len(points))
 
     reasons = [
