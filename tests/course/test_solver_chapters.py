@@ -48,6 +48,10 @@ def test_intervals_hold_gaps_are_cautious_and_sobol_points_help(budget):
         assert saving > 100
 
 
+def test_most_runs_have_converged_in_the_picture_that_the_reader_sees_first():
+    assert solver.verdict_runs(solver.BUDGET.default, solver.POINTS.default)["converged"].sum() > 40
+
+
 def test_no_fixed_step_calibrates_the_sensor():
     least = sensor_cvar(TRUE_LINE, 0.9)
     for step in solver.STEP.values[:-1]:

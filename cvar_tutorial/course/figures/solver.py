@@ -8,7 +8,17 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from ...checks import Array
-from ...plotting import COLOURS, GREY, INK, NAMES, PALE, described, label_curve, log_axes, panels
+from ...plotting import (
+    COLOURS,
+    GREY,
+    INK,
+    NAMES,
+    PALE,
+    described,
+    label_curve,
+    log_axes,
+    panels,
+)
 from ...risk import value_at_risk
 from ...solver import solve
 from ...solver.result import Result
@@ -27,7 +37,7 @@ from ..results.loading import shipped
 from ..widgets.explorer import Control, explorer
 from .descent import history_of, quietly
 
-BUDGET = Control("budget", (300, 1000, 3000, 10_000, 30_000, 100_000), 10_000)
+BUDGET = Control("budget", (300, 1000, 3000, 10_000, 30_000, 100_000), 100_000)
 POINTS = Control("points", ("random", "Sobol"), "random")
 STEP = Control("step α", (1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 2e-5, 5e-5), 3e-6)
 SIZE = Control("sample size N", tuple(2**k for k in range(6, 14)), 256)
@@ -70,6 +80,8 @@ def verdicts(budget: int, points: str) -> Figure:
     left.axhline(0, color=GREY, lw=1)
     left.set(ylim=(-30, 50), xlabel="seed", ylabel="error of the reported CVaR, %")
     left.set_title(f"{held.sum()} of {len(held)} intervals contain the true value")
+    if not held.all():
+        label_curve(left, "black: those that do not", (0, -28), INK, "above right")
 
     done = runs["converged"] > 0
     limits = (1e-6, 1e3)
@@ -79,7 +91,8 @@ def verdicts(budget: int, points: str) -> Figure:
     right.axvline(0.1, color=GREY, lw=1, ls="--")
     log_axes(right)
     right.set(xlim=(1e-3, 1e3), ylim=limits, xlabel="estimated gap, %", ylabel="true gap, %")
-    right.set_title(f"the gaps: {done.sum()} runs converged (filled)")
+    ending = f"{done.sum()} runs converged (filled)" if done.any() else "every run used its budget"
+    right.set_title(f"the gaps: {ending}")
     label_curve(right, "estimate too small", (30, 60), GREY, "above left")
     label_curve(right, "estimate too large", (30, 1e-4), GREY, "below")
     label_curve(right, "tol", (0.1, 300), GREY, "left")
@@ -174,6 +187,7 @@ def sample_objectives(size: int, points: str) -> Figure:
         left.plot(ORDERS, values, color=colour, lw=1, label=None if seed else "CVaR of a sample")
         left.plot(ORDERS[values.argmin()], values.min(), "o", color=colour)
     left.set(xlim=(4800, 6800), ylim=(10_000, 21_000), xlabel="order z", ylabel="CVaR")
+    left.set_xticks(range(5000, 6501, 500))
     left.set_title("six samples and their minima")
     left.legend(loc="upper center")
     for kind, key in ("random", "fixed"), ("Sobol", "sobol"):
@@ -213,7 +227,7 @@ def working_set(start: int, kept: float) -> Figure:
     right.plot(demands, losses, ".", color=PALE, ms=4, label="the other draws")
     right.plot(demands[inside], losses[inside], "o", color=OURS, ms=4, label="the working set")
     right.plot(demands[missed], losses[missed], "x", color=INK, ms=5, label="missed")
-    right.set(xlim=(0, 10_000), ylim=(0, 32_000), xlabel="demand ξ", ylabel="loss")
+    right.set(xlim=(0, 9900), ylim=(0, 32_000), xlabel="demand ξ", ylabel="loss")
     right.set_title(f"at that minimum: {missed.sum()} of 52 tail draws are missed")
     right.legend(loc="upper right")
     return figure
@@ -223,8 +237,8 @@ def working_set(start: int, kept: float) -> Figure:
 def race(beta: float = 0.95) -> Figure:
     """Error against solves for both conductivities. For the same error, ct.solve needs fewer solves
     than SAA on Sobol points, which needs fewer than Algorithm 2."""
-    figure, axes = panels(f"The heat problem, β = {beta:g}: error against cost")
-    names = {"importance": NAMES["importance"], "sobol": "SAA on Sobol points"}
+    figure, axes = panels(f"The plate, β = {beta:g}: ten seeds, with their median and middle 80%")
+    names = {"importance": NAMES["importance"], "sobol": "SAA, Sobol, with hindsight"}
     for ax, kappa in zip(axes, ("kappa1", "kappa2"), strict=True):
         for method, study in ("importance", "paper"), ("sobol", "baselines"):
             runs = shipped(study).where(kappa=kappa, beta=beta, method=method)
@@ -237,5 +251,41 @@ def race(beta: float = 0.95) -> Figure:
         ax.plot(solves, errors, "o", color=OURS, ms=4, alpha=0.6, label="ct.solve, each stage")
         log_axes(ax)
         ax.set(xlim=(100, 1.2e6), title=NAMES[kappa], xlabel="solves", ylabel="relative error in z")
-    axes[1].legend(loc="lower left")
+    axes[0].set_ylim(top=30)  # room for the legend
+    axes[0].legend(loc="upper right")
+    return figure
+
+
+@described
+def challenge() -> Figure:
+    """A convex objective along a valley. The parabola of BFGS predicts almost no gain, but the
+    tangent allows much more. Four trial points find that gain, and bound the rest."""
+    figure, axes = panels("The challenge, on an example whose learned curvature is far too large")
+
+    def objective(z: Array) -> Array:
+        return np.hypot(1, z - 3)
+
+    def tangents(points: Array, z: Array) -> Array:
+        values = objective(points)
+        return values + (points - 3) / values * (z[:, None] - points)
+
+    z = np.linspace(-1, 7, 801)
+    points = np.zeros(1)
+    for _ in range(4):
+        points = np.append(points, z[tangents(points, z).max(axis=1).argmin()])
+
+    for ax, known in zip(axes, (points[:1], points), strict=True):
+        ax.plot(z, objective(z), color=GREY, lw=4, label="the objective")
+        ax.plot(z, tangents(known, z), color=PALE, lw=1, zorder=0)
+        ax.plot(z, tangents(known, z).max(axis=1), color=OURS, lw=1.3, label="highest tangent")
+        ax.plot(0, objective(points[0]), "o", color=INK, label="where BFGS stopped", zorder=3)
+        ax.set(xlim=(-1, 7.2), ylim=(0, 6.5), xlabel="z, along the valley", ylabel="objective")
+    parabola = tangents(points[:1], z)[:, 0] + 2 * z**2
+    axes[0].plot(z, parabola, "--", color=INK, lw=1.3, label="the parabola of BFGS")
+    axes[0].set_title("before: the tangent allows a large gain")
+    axes[0].legend(loc="upper right")
+    axes[1].plot(points[1:], objective(points[1:]), "o", color=OURS)
+    for number, point in enumerate(points[1:], 1):
+        label_curve(axes[1], str(number), (point, objective(point)), OURS, "above")
+    axes[1].set_title("after four trial points (numbered)")
     return figure
