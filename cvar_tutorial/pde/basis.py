@@ -24,10 +24,13 @@ MOST_CORRECTED_TOLERANCE = 2.0  #: the dual-corrected bound is useful even with 
 GRADIENT_TOLERANCE = 1e-5  #: of the adjoints' POD when gradients are predicted, relative
 
 
-def new_direction(basis: Array, vector: Array, product: Any, gram: Array | None = None) -> Array:
+def new_direction(
+    basis: Array, vector: Array, product: Any, gram: Array | None = None, least: float = 1e-14
+) -> Array:
     """Gram-Schmidt in the inner product u' product v: one unit column, or none if nothing is new.
 
     Unless the basis is orthonormal in that inner product, `gram` must be basis' product basis.
+    A new part counts if it is more than the share `least` of the vector.
     """
     image = product @ vector
     before = vector @ image
@@ -38,7 +41,7 @@ def new_direction(basis: Array, vector: Array, product: Any, gram: Array | None 
         vector = vector - basis @ along
         image = product @ vector
     after = vector @ image
-    return vector[:, None] / np.sqrt(after) if after > 1e-28 * before else basis[:, :0]
+    return vector[:, None] / np.sqrt(after) if after > least**2 * before else basis[:, :0]
 
 
 def pod(snapshots: Array, tol: float, product: Any = None) -> Array:

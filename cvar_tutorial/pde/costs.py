@@ -13,6 +13,8 @@ FIELD_BASIS = 30  #: the functions that a random field or a random load typicall
 LEAST_SPARSE = 500  #: SuperLU takes at least this for each unknown, so it is not tried below it
 DRAWS_PER_BUILD = 4096  #: draws that one reduced-order model typically screens
 BUILD_MARGIN = 2  #: on precomputing, whose cost grows with the square of a guessed basis size
+LARGEST_BASIS = 200  #: of a projected problem; beyond it, dense solves are as slow as sparse ones
+BASIS_NUMBERS = 10**8  #: in the arrays of its reduced-order model, which is 800 MB
 SAVED_SHARE = 0.6  #: of the full solves, what screening saves; the rest are solved anyway
 
 
@@ -40,6 +42,7 @@ class Sizes:
     factorisation: float  #: the cost of one factorisation and solve
     random_data: bool  #: the load or the Dirichlet values are random
     dual_corrected: bool
+    full_size: bool  #: the residuals are formed on the mesh
 
     @property
     def full_solve(self) -> float:
@@ -86,3 +89,13 @@ class Sizes:
         saving = SAVED_SHARE * self.full_solve - self.reduced_solve(full_size)
         build = self.build(full_size) * (1 if full_size else BUILD_MARGIN)
         return bool(saving > 0 and build < draws * saving)
+
+    def largest_basis(self) -> int:
+        """n functions need Q n^2 numbers, and 2 Q N n more if the residuals are precomputed."""
+        size = min(LARGEST_BASIS, (BASIS_NUMBERS / 2 / self.terms) ** 0.5)
+        columns = 3 if self.full_size else 2 * self.terms + 1
+        return int(min(size, BASIS_NUMBERS / (columns * self.nodes)))
+
+    def paying_basis(self, tail: float, needs_all: bool) -> int:
+        """The largest basis with which a projected problem should be the quicker one, or 0."""
+        return self.largest_basis() if not self.full_size and self.full_solve > 2e6 else 0

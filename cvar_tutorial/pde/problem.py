@@ -130,7 +130,7 @@ class AffineProblem(Problem):
             random_lift=dirichlet.random_lift if dirichlet.is_random else None,
             dual_corrected=True,
         )
-        self.model.full_size = self._sizes().prefers_full_size()
+        self.model.full_size = self.sizes().prefers_full_size()
         for function in (self.model.random_source, self.model.random_lift):
             if function:
                 function(typical_xi[:7])  # so that a wrong shape is reported now
@@ -161,7 +161,7 @@ class AffineProblem(Problem):
         return Evaluation(losses, lambda rows: self.smooth_gradients(z, xi[rows]), lambda: solved)
 
     def modeller(self, *, gradients: bool, recycle: bool) -> Modeller:
-        sizes = self._sizes()
+        sizes = self.sizes()
         if self.model.full_size and not sizes.screening_pays(np.inf, full_size=True):
             cause = "random data" if sizes.random_data else f"{sizes.terms:,} terms"
             message = (
@@ -175,9 +175,14 @@ class AffineProblem(Problem):
 
     def screening_pays(self, draws: int) -> bool:
         """By the operation counts of `costs.py`."""
-        return self._sizes().screening_pays(draws, self.model.full_size)
+        return self.sizes().screening_pays(draws, self.model.full_size)
 
-    def _sizes(self) -> Sizes:
+    def is_its_model(self) -> bool:
+        """False for a subclass with a loss of its own, which a projection would leave out."""
+        names = "smooth_losses", "smooth_gradients", "evaluate"
+        return all(getattr(type(self), name) is getattr(AffineProblem, name) for name in names)
+
+    def sizes(self) -> Sizes:
         model = self.model
         return Sizes(
             nodes=model.size,
@@ -188,6 +193,7 @@ class AffineProblem(Problem):
             factorisation=model.solver.costs[model.solver.kind],
             random_data=bool(model.random_source or model.random_lift),
             dual_corrected=model.dual_corrected,
+            full_size=model.full_size,
         )
 
 

@@ -14,6 +14,7 @@ The method is retrospective approximation with a working set (chapter 12). Begin
     challenge     tests a result by real steps before convergence is claimed
     edge          finds the edge of the controls at which the loss is finite
     estimate      the risk `measure` and its interval at one control; `evaluation` is its front
+    reduced       what the ROM adds to the gap, if a PDE is optimised on it
     termination   the gap and the status
     result        the fields, with their `wording` and `plot`
     state         what `resume=` reads; `migration` reads that of older releases

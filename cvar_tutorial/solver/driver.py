@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..algorithms.logbook import Logbook
@@ -13,19 +15,22 @@ from ..problems.budget import Budget
 from ..problems.inputs import Table
 from .challenge import challenge
 from .constants import FAILED_SHARE
-from .growth import first_sample, next_sample
+from .growth import first_sample, next_sample, sample_of_size
 from .measure import RiskMeasure
 from .oracle import Oracle
+from .reduced import BasisIsFull, Reduction, reduction
 from .result import Progress, Result
 from .samples import Sample
 from .search import Note, Search
 from .stage import Stage, next_aim
 from .state import State, restore, save
 from .termination import Tolerance, judge, needs_challenge
-from .wording import explain, summarise
+from .wording import explain, rom_line, summarise
 
 DEFAULT_BUDGET = 10**6  #: This takes about a second if the loss is a numpy formula.
 BUDGET_PER_ROW = 200  #: A large table gets this many passes, far more than it usually needs.
+
+Callback = Callable[[Result], Any]
 
 
 def outer_loop(search: Search, sample: Sample) -> Iterator[Stage]:
@@ -44,6 +49,20 @@ def outer_loop(search: Search, sample: Sample) -> Iterator[Stage]:
         sample = next_sample(search)  # the same draws, and three times as many new ones
 
 
+def reduced_loop(rom: Reduction, sample: Sample) -> Iterator[Stage]:
+    """The outer loop on the projected problem, begun again whenever the ROM is too rough."""
+    while True:
+        for stage in outer_loop(rom.search, sample):  # it makes no full solve
+            error = rom.certify(stage.noise)  # bound the ROM's error at the stage's control
+            yield stage
+            if error.gap > rom.allowed:
+                break
+        if error.gap <= rom.allowed or rom.full.verdict.status != "running":
+            return
+        rom.refine(error)  # solve the draws of the tail with the largest bounds
+        sample = stage.sample
+
+
 def solve(
     problem: Problem,
     beta: float,
@@ -55,9 +74,11 @@ def solve(
     progress: bool = False,
     eps: float | None = None,
     mean_weight: float = 0.0,
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callback | None = None,
     resume: Result | None = None,
     jobs: int = 1,
+    reduced: bool | None = None,
+    z0: ArrayLike | None = None,
 ) -> Result:
     """Minimise the CVaR of a problem's loss at level beta.
 
@@ -81,6 +102,11 @@ def solve(
         and its sample, and measures again before it gives a verdict.
     jobs
         Workers for a CustomProblem's loss and gradient, through joblib; -1 uses all.
+    reduced
+        For an AffineProblem or a HeatProblem. True optimises on the reduced-order model, and
+        makes full solves only to enlarge its basis. By default it is used if it should be quicker.
+    z0
+        The first control, in place of the problem's own.
 
     Returns
     -------
@@ -97,16 +123,20 @@ def solve(
         checks.function("callback", callback)
 
     oracle = Oracle(problem, logbook)
-    z = problem.z0
+    z = problem.z0 if z0 is None else checks.shaped("z0", checks.vector("z0", z0), problem.z0.shape)
     state = None
     if resume is not None:
+        if z0 is not None:
+            raise ValueError("give resume or z0, not both: resume goes on from its own control")
         state = _state_of(resume, problem, measure)
         logbook.continue_from(resume.history)
         oracle.failures = resume.failures
         z = resume.z
         seed = state.seed
     search = Search(oracle, measure, tolerance, seed, z)
-    result = _Run(search, state, callback).to_the_end()
+    began_in_full = state is not None and state.size > 0 and state.basis is None
+    rom = reduction(search, reduced, by_default=bool(tol or atol) and not began_in_full)
+    result = _Run(search, rom, state, callback).to_the_end()
 
     spent_as_asked = result.status == "budget" and not (tol or atol) and np.isfinite(result.gap)
     is_normal = result.status in ("converged", "stopped") or spent_as_asked
@@ -138,9 +168,10 @@ class _Run:
     """Follows the outer loop, and makes a result of it however it ends."""
 
     def __init__(
-        self, search: Search, state: State | None, callback: Callable[[Result], Any] | None
+        self, search: Search, rom: Reduction | None, state: State | None, callback: Callback | None
     ) -> None:
         self.search = search
+        self.rom = rom
         self.state = state
         self.callback = callback
         self.logbook = search.oracle.logbook
@@ -149,10 +180,24 @@ class _Run:
     def to_the_end(self) -> Result:
         return self.logbook.run(self._follow, lambda status, _: self._result(status), "result")
 
+    def _stages(self) -> Iterator[Stage]:
+        """On the ROM for as long as that works, and then on the problem itself."""
+        search, rom, state = self.search, self.rom, self.state
+        if rom:
+            with suppress(BasisIsFull):
+                rom.begin(search.best.z, state.basis if state else None)
+                yield from reduced_loop(rom, self._first_sample(rom.search))
+        if search.best.sample is None:
+            yield from outer_loop(search, self._first_sample(search))
+        elif search.verdict.status == "running":
+            yield from outer_loop(search, sample_of_size(search, search.best.sample.size))
+
+    def _first_sample(self, search: Search) -> Sample:
+        return restore(search, self.state) if self.state else first_sample(search)
+
     def _follow(self) -> str:
         search = self.search
-        sample = restore(search, self.state) if self.state else first_sample(search)
-        for stage in outer_loop(search, sample):
+        for stage in self._stages():
             self.stage = stage
             self._record()
             if self._callback_stops() and search.verdict.status == "running":
@@ -175,8 +220,9 @@ class _Run:
         return best.estimate.interval(0.0 if best.sample.exact else verdict.optimism)
 
     def _record(self) -> None:
-        search, rows = self.search, self.logbook.rows
-        if rows and rows[-1]["solves"] == self.logbook.budget.solves:
+        search, rows, budget = self.search, self.logbook.rows, self.logbook.budget
+        costs = budget.solves, budget.evaluations
+        if rows and (rows[-1]["solves"], rows[-1]["evaluations"]) == costs:
             rows.pop()
         self.logbook.add(
             z=search.best.z.copy(),
@@ -196,7 +242,9 @@ class _Run:
         interval = self._interval()
         gap = search.verdict.gap
         failures = search.oracle.failures
-        state = self.state if self.state and best.sample is None else save(search)
+        rom = self.rom if self.rom and self.rom.holds_result() else None
+        basis = rom.problem.rom.basis if rom else None
+        state = self.state if self.state and best.sample is None else save(search, basis)
         return Result(
             z=best.z.copy(),
             objective=best.value,
@@ -208,6 +256,6 @@ class _Run:
             message=explain(status, search, failures),
             failures=failures,
             history=self.logbook.history(Progress),
-            _summary=summarise(search, interval, gap),
+            _summary=summarise(search, interval, gap, rom_line(self.rom)),
             _state=dict(vars(state)),
         )

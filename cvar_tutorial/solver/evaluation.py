@@ -1,6 +1,8 @@
 """`evaluate`: the risk of a control that you already have."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from .driver import checked_budget
 from .estimate import distrust, least_trusted_size
 from .measure import RiskMeasure
 from .oracle import Oracle
+from .reduced import BasisIsFull, reduction
 from .screen import Losses
 from .search import Candidate, Search
 from .termination import Tolerance
@@ -50,6 +53,7 @@ def evaluate(
     eps: float | None = None,
     mean_weight: float = 0.0,
     jobs: int = 1,
+    reduced: bool | None = None,
 ) -> Report:
     """The CVaR of a problem's loss at the control z, with a 95% interval, and its VaR.
 
@@ -65,8 +69,15 @@ def evaluate(
     oracle = Oracle(problem, Logbook(checked_budget(budget, problem), progress=False))
     own_seed = 2**64 + checks.integer("seed", seed, 0)  # a fitted z flatters the draws of `solve`
     search = Search(oracle, measure, tolerance, own_seed, z)
+    rom = reduction(search, reduced, by_default=bool(tol or atol) and not search.source.table)
 
-    found, caution = _measure(search, Candidate(Losses.unknown(z, 0)))
+    found = Candidate(Losses.unknown(z, 0))
+    if rom:
+        with suppress(BasisIsFull):
+            rom.begin(z)
+            found, caution = _measure(rom.search, rom.measured, found)
+    if found.sample is None:
+        found, caution = _measure(search, search.measured, found)
     assert found.sample is not None
     interval = found.estimate.interval()
     message = (caution + left_out(oracle.failures)).strip()
@@ -89,7 +100,9 @@ def evaluate(
     )
 
 
-def _measure(search: Search, found: Candidate) -> tuple[Candidate, str]:
+def _measure(
+    search: Search, measured: Callable[[Candidate, float], Candidate], found: Candidate
+) -> tuple[Candidate, str]:
     """On ever larger samples. Returns the last measurement, and why it is not good enough."""
     oracle, source, measure = search.oracle, search.source, search.measure
     is_exact = source.table is not None and len(source.table.rows) <= oracle.left
@@ -99,7 +112,7 @@ def _measure(search: Search, found: Candidate) -> tuple[Candidate, str]:
     while size <= MOST_DRAWS:
         oracle.sample = source.whole_table() if is_exact else source.sample(max(size, REPLICATES))
         try:
-            found = search.measured(found, measure.tail)
+            found = measured(found, measure.tail)
         except Stop:
             if found.sample is None:
                 raise ValueError(f"budget={oracle.budget.max_solves} is too small") from None

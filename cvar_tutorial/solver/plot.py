@@ -1,35 +1,51 @@
 """How a run of `solve` reached its verdict."""
 
+from typing import Any
+
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from ..plotting import COLOURS, GREY, label_curve, log_axes, panels
 from .result import Result
 
+COLOUR = COLOURS["solve"]
 
-def progress(result: Result) -> Figure:
+
+def progress(result: Result, ax: Any = None) -> Any:
     """The objective with its 95% interval, and the estimated gap, after each stage of a run."""
+    if ax is None:
+        ax = panels(result.message.split(". ")[0].rstrip("."))[1]
+    axes = np.ravel(ax)
+    if len(axes) not in (1, 2) or not all(isinstance(each, Axes) for each in axes):
+        raise ValueError(f"ax must be a matplotlib Axes or a pair of them, got {ax!r}")
+    solves = np.maximum(result.history.solves, 1)
+    for each, draw in zip(axes, (_objective, _gap), strict=False):
+        draw(each, result, solves)
+        log_axes(each, "x")
+        each.set(xlim=(solves[0] / 4, solves[-1] * 4), xlabel="solves")
+    return axes[0].figure
+
+
+def _objective(ax: Axes, result: Result, solves: Any) -> None:
     history = result.history
-    colour = COLOURS["solve"]
-    figure, (left, right) = panels(result.message.split(". ")[0].rstrip("."))
-    solves = np.maximum(history.solves, 1)
-    left.plot(solves, history.objective, "o-", color=colour)
-    left.set(title="the objective, with its 95% interval", xlabel="solves", ylabel="objective")
+    ax.plot(solves, history.objective, "o-", color=COLOUR)
+    ax.set(title="the objective, with its 95% interval", ylabel="objective")
     if np.isfinite(result.objective):
         late = np.r_[history.objective[-4:], history.interval[-2:].ravel()]
         low, high = late[np.isfinite(late)].min(), late[np.isfinite(late)].max()
         margin = (high - low) / 4 or abs(high) / 100 or 1.0
         bars = np.clip(history.interval, low - margin, high + margin)
-        left.vlines(solves, *bars.T, color=colour, alpha=0.35, linewidth=6)
-        left.set(ylim=(low - margin, high + margin))
+        ax.vlines(solves, *bars.T, color=COLOUR, alpha=0.35, linewidth=6)
+        ax.set(ylim=(low - margin, high + margin))
 
-    known = np.isfinite(history.gap) & (history.gap > 0)
-    right.plot(solves[known], history.gap[known], "o-", color=colour)
-    right.set(title="the estimated gap to the least possible", xlabel="solves", ylabel="gap")
-    for ax in (left, right):
-        log_axes(ax, "xy" if ax is right and known.any() else "x")
-        ax.set(xlim=(solves[0] / 4, solves[-1] * 4))
+
+def _gap(ax: Axes, result: Result, solves: Any) -> None:
+    gap = result.history.gap
+    known = np.isfinite(gap) & (gap > 0)
+    ax.plot(solves[known], gap[known], "o-", color=COLOUR)
+    ax.set(title="the estimated gap to the least possible", ylabel="gap")
+    if known.any():
+        log_axes(ax, "y")
     if result.tolerance > 0:
-        right.axhline(result.tolerance, color=GREY, linestyle="--", linewidth=1)
-        label_curve(right, "asked for", (solves[0] / 4, result.tolerance), GREY, "above right")
-    return figure
+        ax.axhline(result.tolerance, color=GREY, linestyle="--", linewidth=1)
+        label_curve(ax, "asked for", (solves[0] / 4, result.tolerance), GREY, "above right")

@@ -57,11 +57,23 @@ class Result:
     def converged(self) -> bool:
         return self.status == "converged"
 
+    @property
+    def beta(self) -> float:
+        return float(self._state["beta"])
+
+    @property
+    def solves(self) -> int:
+        """The full solves, with those of a run that was resumed."""
+        return int(self.history.solves[-1])
+
     def __repr__(self) -> str:
         return f"{self.message}\n{self._summary}"
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the objective, its interval and the gap, against solves."""
+    def plot(self, ax: Any = None) -> Any:
+        """A matplotlib figure of the objective, its interval and the gap, against solves.
+
+        One `ax` of your own gets the objective. With a pair of them, the second gets the gap.
+        """
         from .plot import progress  # keeps matplotlib out of `import`
 
-        return progress(self)
+        return progress(self, ax)

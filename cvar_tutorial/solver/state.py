@@ -14,7 +14,7 @@ from .screen import Losses
 from .search import Search
 
 RESUME_AUDIT = 64  #: So many tail rows, and other rows, show whether stored losses still hold.
-VERSION = 2  #: of this form. Release 1.1 had no such form: see migration.py
+VERSION = 3  #: of this form. Version 2 lacks the last fields; for version 1, see migration.py
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class State:
     steps: Array | None = None  #: these three are the fields of Curvature
     changes: Array | None = None
     squares: Array | None = None
+    basis: Array | None = None  #: of the ROM, if the result comes from one
 
     @classmethod
     def read(cls, stored: dict[str, Any], measure: RiskMeasure) -> "State":
@@ -47,7 +48,7 @@ class State:
         return state
 
 
-def save(search: Search) -> State:
+def save(search: Search, basis: Array | None) -> State:
     best, measure, curvature = search.best, search.measure, search.curvature
     exact = best.sample is not None and best.sample.exact
     fell = search.starts[-1].value - best.value if search.starts else 0.0
@@ -65,6 +66,7 @@ def save(search: Search) -> State:
         steps=curvature.steps,
         changes=curvature.changes,
         squares=curvature.squares,
+        basis=basis,
     )
 
 
@@ -92,7 +94,11 @@ def restore(search: Search, state: State) -> Sample:
 
 def _losses_still_hold(search: Search, state: State) -> bool:
     """Solve the worst rows again, and some others."""
-    if state.losses is None or len(state.losses) != len(search.oracle.sample):
+    if (
+        state.basis is not None
+        or state.losses is None
+        or len(state.losses) != len(search.oracle.sample)
+    ):
         return False
     known = np.flatnonzero(np.isfinite(state.losses))
     worst = known[np.argsort(state.losses[known])[-RESUME_AUDIT:]]

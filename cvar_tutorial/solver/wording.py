@@ -4,6 +4,7 @@ import numpy as np
 
 from ..algorithms.run import left_out
 from .measure import RiskMeasure
+from .reduced import Reduction
 from .search import Candidate, Note, Search
 
 ENDINGS = {
@@ -32,7 +33,7 @@ def explain(status: str, search: Search, failures: int) -> str:
     return " ".join(sentences) + left_out(failures)
 
 
-def summarise(search: Search, interval: tuple[float, float], gap: float) -> str:
+def summarise(search: Search, interval: tuple[float, float], gap: float, rom: str) -> str:
     best = search.best
     is_ordinary = abs(best.z).max() > 0.01
     z = np.array2string(best.z, precision=4, threshold=12, suppress_small=is_ordinary)
@@ -44,18 +45,30 @@ def summarise(search: Search, interval: tuple[float, float], gap: float) -> str:
         lines.append(f"The estimated gap to the least possible is {gap:.2g}{share}.")
     else:
         lines.append("How far this is from the least possible is not known.")
-    lines.append(cost_line(best, search.oracle.budget.solves))
-    return "\n".join(lines)
+    return "\n".join(filter(None, [*lines, rom, cost_line(best, search.oracle.budget.solves)]))
+
+
+def rom_line(rom: Reduction | None) -> str:
+    if rom is None or rom.error is None:
+        return ""
+    name = f"The reduced model, of size {rom.problem.rom.size},"
+    if not rom.holds_result():
+        return f"{name} was not enough, so the run went on with full solves."
+    kind = "proved" if rom.error.proved else "estimated"
+    return f"{name} adds at most {rom.error.gap:.2g} to the gap ({kind})."
 
 
 def objective_line(found: Candidate, measure: RiskMeasure, interval: tuple[float, float]) -> str:
     name = f"CVaR at level {measure.beta!r}"
+    if measure.beta < 1 / 2:  # some fields mean the tail's probability by the level
+        name += f" (the mean of the worst {100 * measure.tail:.6g}%)"
     if measure.eps:
         name = f"smoothed {name}"
     if measure.mean_weight:
         name = f"{measure.mean_weight:g} mean + {1 - measure.mean_weight:g} {name}"
     if found.sample and found.sample.exact:
-        return f"{name}: {found.value:.6g} (exact)"
+        low, high = (f"{end:.6g}" for end in interval)
+        return f"{name}: {found.value:.6g} ({'exact' if low == high else f'from {low} to {high}'})"
     return f"{name}: {found.value:.6g} (95% interval {interval[0]:.6g} to {interval[1]:.6g})"
 
 
