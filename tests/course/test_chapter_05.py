@@ -43,6 +43,13 @@ def test_the_variance_is_far_above_the_risk_neutral_one():
     assert entry("kappa2", "z = 0", 0.9, 1e-6)["ratio"] > 100
 
 
+def test_the_manuals_comparison_with_the_risk_neutral_variance():
+    assert entry("kappa1", "z = 0", 0.95)["ratio"] == pytest.approx(10_000, rel=0.15)
+    assert entry("kappa2", "z = 0", 0.95)["ratio"] == pytest.approx(400, rel=0.02)
+    assert entry("kappa1", "optimum", 0.95)["ratio"] < 1
+    assert 200 < entry("kappa2", "optimum", 0.95)["ratio"] < 1000
+
+
 def test_the_losses_of_kappa1_lie_close_together():
     rule = quadrature("kappa1")
     losses = rule.losses(rule.problem.z0)

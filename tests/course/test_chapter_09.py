@@ -8,6 +8,7 @@ import cvar_tutorial as ct
 from cvar_tutorial.course.examples.depot import depot_optimum, depot_problem
 from cvar_tutorial.course.figures import plate
 from cvar_tutorial.course.figures.convergence import depot_curvatures, step_runs, trial_runs
+from cvar_tutorial.course.figures.retired.limits import smoothing_error
 from cvar_tutorial.course.figures.studies import paper_runs
 from cvar_tutorial.course.results.loading import shipped
 from cvar_tutorial.course.results.variances import LEVELS, tabulated
@@ -90,6 +91,11 @@ def test_four_times_the_samples_leave_less_than_a_third_of_the_bias():
         return np.linalg.norm(np.take_along_axis(gradients, worst, axis=1).mean(axis=(0, 1)))
 
     assert bias(40) < bias(10) / 3
+
+
+def test_the_optimum_of_kappa1_moves_like_the_square_of_the_width():
+    moved = smoothing_error().axes[0].lines[0].get_ydata()
+    assert moved[2] / moved[0] == pytest.approx(100, rel=0.15)
 
 
 def test_exact_gradients_do_no_better_in_as_many_iterations():
