@@ -165,8 +165,18 @@ def test_a_chapter_states_its_message_and_uses_the_fields_terms(name):
     assert re.findall(PRIVATE_WORDS, text, re.IGNORECASE) == []
 
 
+def test_every_term_of_the_glossary_links_to_a_section_that_exists():
+    glossary = nbformat.read(ROOT / "notebooks" / "glossary.ipynb", 4)
+    text = "\n".join(cell.source for cell in glossary.cells)
+    links = re.findall(r"^\| \*\*.+\]\((\w+\.ipynb)#?(.*)\) \|$", text, re.MULTILINE)
+    assert len(links) > 100
+    for name, section in links:
+        headings = re.findall(r"^#+ (.+)", prose(name), re.MULTILINE)
+        assert section in [heading.replace(" ", "-") for heading in headings], (name, section)
+
+
 def test_the_lesson_plans_cover_every_chapter_with_exercises_that_exist():
     plans = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
     set_work = set(re.findall(r"\b[1-9]\d*\.\d+\b", plans))
-    assert set_work <= set(EXERCISES)
+    assert set_work <= set(FOUND)
     assert {int(number.split(".")[0]) for number in set_work} == set(range(1, len(BOOKS)))
