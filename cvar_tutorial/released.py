@@ -49,6 +49,7 @@ MOVED: dict[str, list[str]] = {
         "course.figures.retired.limits",
         "course.figures.retired.portfolio",
     ],
+    "course.figures.plate": ["course.figures.retired.modes"],
     "course.figures.preconditioning": ["course.figures.retired.preconditioning"],
     "course.figures.screening": ["course.figures.retired.screening"],
     "course.figures.rod": ["course.figures.retired.screening"],

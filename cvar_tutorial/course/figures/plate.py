@@ -9,7 +9,6 @@ from ...checks import Array
 from ...heat.coefficients import COEFFICIENTS
 from ...heat.interpolant import tensor_grid
 from ...heat.reference import Quadrature, interpolant_for
-from ...pde.basis import pod
 from ...pde.problem import build_rom
 from ...pde.rom import ReducedModel
 from ...plotting import (
@@ -156,17 +155,6 @@ def risk_aversion(beta: float, kappa: str) -> Figure:
     right.set(ylim=(-depth, depth / 2), xlabel="height x₂ on the right edge", ylabel="control z")
     right.set_title("the controls")
     right.legend(loc="upper center")
-    return figure
-
-
-@described
-def pod_modes(snapshots: Array) -> Figure:
-    """The first three POD modes as maps on the plate, each finer than the one before."""
-    figure, axes = panels(f"The first three POD modes of {len(snapshots)} snapshots", columns=3)
-    for number, (ax, mode) in enumerate(zip(axes, pod(snapshots, 0).T, strict=False), 1):
-        mode = on_plate(mode / mode[np.abs(mode).argmax()])
-        ax.imshow(mode.T, origin="lower", extent=(0, 1, 0, 1), cmap="RdBu_r", vmin=-1, vmax=1)
-        unit_square(ax, f"mode {number} (red +, blue −)", ("x₁", "x₂"))
     return figure
 
 
