@@ -126,15 +126,13 @@ class _Challenge:
         for trial in islice(planes.trials(stage.objective, claim.tolerance), self.effort.trials):
             if planes.best.value < stage.lowest or planes.contradictions > MOST_CONTRADICTIONS:
                 break
-            if trial is planes.best:
-                stage.working.keep_if_best(planes.best)
             if descent and trial:
                 needed -= 1
                 stiffness = max(stiffness, _stiffness(descent, trial))
                 least = confirmed_least(claim, value, planes.best.value, stiffness)
                 if needed <= 0 and least > -np.inf:
                     return least
-        if descent and planes.exhausted:  # there is nothing more to try
+        if descent and planes.proved:  # no further trial could refute the model
             return confirmed_least(claim, value, planes.best.value, stiffness)
         return -np.inf
 
@@ -186,5 +184,5 @@ class _Challenge:
 def _stiffness(descent: Descent, trial: Point) -> float:
     """By what factor B overstated the curvature on the way to a trial point."""
     model, end = descent.model, descent.end
-    rise = trial.smoothed - end.point.smoothed - model.slope_to(trial.z, end.derivatives.gradient)
+    rise = trial.smoothed - end.point.smoothed - model.slope_to(trial.z, end.gradient)
     return model.hessian.rise(trial.z - end.point.z) / rise if rise > 0 else np.inf

@@ -8,6 +8,7 @@ FIRST_SIZE = 32  #: The smallest first sample gives each replicate four draws.
 GROWTH = 4  #: With this factor, the earlier stages together cost a third of the last.
 SMALLER_GROWTH = (1.5, 2, 3)  #: These factors use up a budget that cannot pay for GROWTH.
 REPLICATES = 8  #: The scatter between this many parts of a sample measures its error.
+CONFIDENCE = 0.95  #: This is the conventional level of an interval.
 SMALLEST_TOLERANCE = 1e-100  #: A loss that is exactly 0 needs a tolerance to divide by.
 MODEL_MARGIN = 3  #: The quadratic model's curvature is approximate, so its gains get a margin.
 LEAST_ROWS = 16  #: With a smaller working set, the steps only fit its rows.

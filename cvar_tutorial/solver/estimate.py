@@ -7,12 +7,11 @@ from scipy.special import stdtrit
 
 from ..checks import Array
 from ..risk import ROUNDOFF, threshold
-from .constants import REPLICATES
+from .constants import CONFIDENCE, REPLICATES
 from .measure import RiskMeasure
 from .samples import Sample
 from .screen import Losses
 
-CONFIDENCE = 0.95  #: This is the conventional level of an interval.
 SKEW_FACTOR = 4  #: With this factor, intervals hold for lognormal and rare losses.
 LEAST_EFFECTIVE = 1.5  #: One excess alone says nothing about how large the next may be.
 TRUSTED_DRAWS = 4000  #: So many draws miss an event of probability 1/1000 once in 50 times.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..risk import smooth_plus, smoothed_slopes, threshold
+from ..risk import Tail, smooth_plus, threshold
 
 
 @dataclass(frozen=True)
@@ -47,17 +47,17 @@ class RiskMeasure:
         tail_part = (1 - self.mean_weight) * t + self.excess_weight * weights @ excess
         return float(tail_part + self.mean_weight * weights @ losses)
 
-    def slopes(self, losses: Array, weights: Array, t: float) -> Array:
+    def slopes(self, losses: Array, weights: Array) -> Array:
         """g'(loss - t). With no smoothing, the losses equal to t share the rest of the tail."""
         if self.eps:
-            return smoothed_slopes(losses, t, self.eps)
+            return Tail(losses, weights, self.tail, self.eps).slopes
+        t = self.threshold(losses, weights)
         share = (self.tail - weights[losses > t].sum()) / weights[losses == t].sum()
         return np.where(losses == t, np.clip(share, 0, 1), losses > t)
 
     def shares(self, losses: Array, weights: Array) -> Array:
         """The derivative of the value with respect to each loss. These sum to 1."""
-        slopes = self.slopes(losses, weights, self.threshold(losses, weights))
-        return weights * (self.excess_weight * slopes + self.mean_weight)
+        return weights * (self.excess_weight * self.slopes(losses, weights) + self.mean_weight)
 
     def smoothing_cost(self, smoothed: "RiskMeasure", losses: Array, weights: Array) -> float:
         """Where `smoothed` is least, this measure is at most so far above its own least value.

@@ -12,7 +12,7 @@ from ..checks import Array, Mask
 from ..risk import smooth_plus
 from .constants import BATCH_NUMBERS, CURVATURE_ROWS, LEAST_ROWS, RANK_TOLERANCE, REPLICATES
 from .inner.effort import effort
-from .inner.function import Derivatives, Planes, Point
+from .inner.function import Iterate, Planes, Point
 from .measure import RiskMeasure
 from .oracle import Oracle, Solved
 
@@ -61,7 +61,7 @@ class Objective:
     def smoothing_cost(self, point: Point) -> float:
         return self.measure.smoothing_cost(self.smoothed, point.losses, self.weights)
 
-    def derivatives(self, point: Point) -> Derivatives:
+    def derivatives(self, point: Point) -> Iterate:
         """Only the rows that have a share in the objective need a gradient."""
         losses, n = point.losses, len(point.z)
         shares = self.smoothed.shares(losses, self.weights)
@@ -89,7 +89,7 @@ class Objective:
         errors = (parts - parts.mean(axis=0)) * REPLICATES / np.sqrt(REPLICATES - 1)
         if self.oracle.sample.exact:
             errors = np.zeros((1, n))
-        return Derivatives(sums[:-1].sum(axis=0), errors, np.vstack(examples), squares)
+        return Iterate(point, sums[:-1].sum(axis=0), errors, np.vstack(examples), squares)
 
     def planes(self, point: Point) -> Planes:
         """The objective is the least over t of (1 - m) t + sum_j w_j (k g(f_j - t) + m f_j).
@@ -100,7 +100,7 @@ class Objective:
         measure, losses = self.measure, point.losses
         t = measure.threshold(losses, self.weights)
         zeros, ones = np.zeros(len(losses)), np.ones(len(losses))
-        slopes = np.array([zeros, ones, measure.slopes(losses, self.weights, t)])
+        slopes = np.array([zeros, ones, measure.slopes(losses, self.weights)])
         excesses = np.array([zeros, losses - t, measure.excess(losses, t)])
 
         count = self.terms.max() + 1

@@ -39,6 +39,10 @@ class Sample:
         return self.counts is None
 
     @property
+    def random(self) -> bool:
+        return self.kind == "random draws"
+
+    @property
     def novelty(self) -> float:
         """The chance that a further draw is a new row: Good and Turing's estimate."""
         if self.exact:

@@ -80,6 +80,7 @@ class Search:
         self.verdict = Verdict()  # on the latest stage
         self.aim = np.inf  # the gap that the next stage should reach
         self.earlier_drop = 0.0  # on the present sample, before the run was resumed
+        self.scaled_noise = 0.0  # the latest noise times its sample's size, which is about constant
         self.gradient_sizes = np.zeros(len(z))  # at the best control, once it has been challenged
         self.curvature_measured_at = oracle.budget.solves
         self.notes: set[Note] = set()

@@ -40,10 +40,11 @@ class Stage:
         self.sample = search.oracle.sample
         self.outcome = "unfinished"
         self.descent: Descent | None = None  # the latest round of BFGS steps
-        self.smoothing = 0.0  # this and the next three are terms of the gap: see Findings
+        self.smoothing = 0.0  # this and the next three are fields of Findings
         self.unfinished = np.inf
-        self.missed = 0.0
         self.noise = 0.0
+        self.directions = 1.0
+        self.earlier_noise = search.scaled_noise / self.sample.size if self.sample.random else 0.0
         self.working: WorkingSet
         self.point: Point  # where the next steps begin
         self.lowest: float  # a value below this shows that the objective is unbounded
@@ -59,13 +60,15 @@ class Stage:
             outcome=self.outcome,
             smoothing=self.smoothing,
             unfinished=self.unfinished,
-            missed=self.missed,
+            missed=self.working.missed,
             noise=self.noise,
             drop=search.earlier_drop + self.working.start.value - search.best.value,
             tolerance=search.allowed_gap(),
             exact=self.sample.exact,
             trusted=not search.distrust(),
             challenged=False,
+            directions=self.directions,
+            earlier_noise=self.earlier_noise,
         )
 
     def minimise(self) -> Findings:
@@ -74,7 +77,8 @@ class Stage:
         for rounds_left in reversed(range(1 if self.sample.exact else ROUNDS_PER_STAGE)):
             descent = self.descend(self.point)
             if self.outcome != "unbounded" and not (rounds_left and self.outcome == "unfinished"):
-                self.noise = descent.noise()
+                self.noise, self.directions = descent.noise()
+                search.scaled_noise = self.noise * self.sample.size
             scale = max(self.noise, search.allowed_gap() / MODEL_MARGIN)
             if rounds_left and self.outcome == "settled" and self.smoothing > 2 * scale:
                 self._smooth_less()
@@ -120,9 +124,7 @@ class Stage:
         If the working set missed too much of the tail there, this returns False, and the steps
         go on from the best control with a larger working set.
         """
-        is_complete = self.working.check(point, harmless)
-        self.missed = self.working.missed
-        if is_complete:
+        if self.working.check(point, harmless):
             return True
         if self.outcome != "budget":
             self.outcome = "unfinished"

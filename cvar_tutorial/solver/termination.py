@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri
 
-from .constants import MODEL_MARGIN, SMALLEST_TOLERANCE
+from .constants import CONFIDENCE, MODEL_MARGIN, REPLICATES, SMALLEST_TOLERANCE
 
 TABLE_PRECISION = 10  #: A table has no noise, so it is solved this much more finely than asked.
 FINEST_TOLERANCE = 1e-9  #: The quadratic programs cannot prove a smaller relative gap.
@@ -43,6 +44,8 @@ class Findings:
     exact: bool  #: the sample is a whole table
     trusted: bool  #: the sample is large enough, and its tail steady enough, to support a claim
     challenged: bool  #: steps that do not rely on the learned curvature have been tried
+    directions: float = 1.0  #: the number of independent directions that the noise is spread over
+    earlier_noise: float = 0.0  #: the last stage's, scaled to this sample; 0 on Sobol points
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,21 @@ class Verdict:
     optimism: float = np.inf  #: how much better z may look on its own sample than it is
 
 
+def noise_margin(directions: float) -> float:
+    """The true loss is below this multiple of its estimate `noise`, 95 times in 100.
+
+    In d directions the true loss is a sum of d squared normal errors, and R replicates estimate
+    it from d (R - 1) others. So their ratio has Fisher's distribution F(d, d (R - 1)).
+    """
+    return max(float(fdtri(directions, directions * (REPLICATES - 1), CONFIDENCE)), MODEL_MARGIN)
+
+
 def sampling_gap(found: Findings) -> float:
     """The larger of two separate estimates of what is lost because the sample is finite."""
     if found.exact:
         return 0.0
-    return max(MODEL_MARGIN * found.noise, DROP_SHARE * found.drop)
+    noise = max(found.noise, found.earlier_noise)  # or a run stops when one is low by chance
+    return max(noise_margin(found.directions) * noise, DROP_SHARE * found.drop)
 
 
 def gap(found: Findings) -> float:

@@ -1,6 +1,5 @@
 """The rows that a stage's steps solve, and the check that they hold the whole sample's tail."""
 
-from contextlib import suppress
 from dataclasses import replace
 from math import ceil
 
@@ -57,16 +56,6 @@ class WorkingSet:
             return True
         self.add(search.screen.worst_rows(found.losses))
         return False
-
-    def keep_if_best(self, point: Point) -> None:
-        """Only if that is cheap, so that an interruption loses little. The rows stay the same."""
-        search = self.search
-        if point.value < search.best.value and len(self.sample) <= 2 * len(self.objective.rows):
-            with suppress(Undefined):
-                found = self._on_whole_sample(point, 0.0)
-                is_comparable = np.array_equal(found.losses.failed, search.best.losses.failed)
-                if is_comparable and found.value < search.best.value:
-                    search.best = found
 
     def _on_whole_sample(self, point: Point, harmless: float) -> Candidate:
         search, start = self.search, self.start.losses

@@ -42,7 +42,7 @@ def test_intervals_hold_gaps_are_cautious_and_sobol_points_help(budget):
         assert np.median(runs["high"] - runs["objective"]) > np.median(
             runs["objective"] - runs["low"]
         )
-        assert np.mean(runs["gap"] > runs["excess"]) >= (0.75 if runs is random else 0.9)
+        assert np.mean(runs["gap"] > runs["excess"]) >= 0.9
     saving = np.median(random["excess"]) / np.median(sobol["excess"])
     if budget >= 10_000:
         assert saving > 100

@@ -3,6 +3,7 @@
 import signal
 import time
 import warnings
+from dataclasses import replace
 from itertools import product
 
 import cvxpy as cp
@@ -14,6 +15,7 @@ from scipy import special, stats
 from scipy.optimize import LinearConstraint
 
 import cvar_tutorial as ct
+from cvar_tutorial.solver.inner.interior_point import solve_program
 
 
 def least_by_cvxpy(losses, beta, limits=(), extra=0):
@@ -58,6 +60,24 @@ def test_a_fit_against_calendar_years(kind, degree, seed):
     least = least_by_cvxpy(RESIDUAL_LOSSES[kind][2](centred @ cp.Variable(degree + 1) - y), 0.9)
     problem = fit_to_years(kind, degree, scenarios=np.column_stack([years, y]))
     assert_solved(ct.solve(problem, 0.9), least)
+
+
+def test_finding_no_step_is_no_proof_that_there_is_none(monkeypatch):
+    """BFGS alone stops 0.4% too high here, and the planes' programs all fail to give a step."""
+
+    def no_step(*arguments):
+        solution = solve_program(*arguments)
+        return replace(solution, x=0 * solution.x)
+
+    rng = np.random.default_rng(0)
+    table = np.column_stack([rng.uniform(2000, 2020, 500), 5 + rng.standard_normal(500)])
+    least = least_by_cvxpy(
+        cp.abs(np.vander(table[:, 0] - 2010, 2) @ cp.Variable(2) - table[:, 1]), 0.9
+    )
+    monkeypatch.setattr("cvar_tutorial.solver.inner.cutting_planes.feasible_solution", no_step)
+    with warnings.catch_warnings(action="ignore"):
+        result = ct.solve(fit_to_years("absolute", 1, scenarios=table), 0.9)
+    assert not result.converged or result.objective < 1.0002 * least
 
 
 @pytest.mark.parametrize(("degree", "seed"), [(1, 0), (1, 1), (2, 0)])
@@ -185,6 +205,16 @@ def portfolio(returns, z0, **options):
         constraints=LinearConstraint(np.ones(len(z0)), 1, 1),
     )
     return ct.CustomProblem(scenarios=returns, z0=z0, **parts | options)
+
+
+def test_a_projection_costs_hardly_more_solves_than_the_same_constraints():
+    """Only if short steps along the axes reveal the faces of the set one by one."""
+    returns, start = made_up_returns(400, 80), np.zeros(80)
+    hidden = dict(bounds=None, constraints=(), project=known_problems.onto_simplex)
+    stated = ct.solve(portfolio(returns, start), 0.9)
+    result = ct.solve(portfolio(returns, start, **hidden), 0.9)
+    assert_solved(result, stated.objective)
+    assert result.history.solves[-1] < 1.25 * stated.history.solves[-1]
 
 
 def test_more_budget_is_never_much_worse():

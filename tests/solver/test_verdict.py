@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.logbook import Logbook
 from cvar_tutorial.problems.budget import Budget
+from cvar_tutorial.solver import termination
 from cvar_tutorial.solver.measure import RiskMeasure
 from cvar_tutorial.solver.oracle import Oracle
 from cvar_tutorial.solver.search import Search
@@ -28,6 +29,11 @@ quiet = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DEMANDS = stats.expon.ppf((np.arange(400) + 0.5) / 400)
 
 
+def search_of(problem, beta, eps=0.0):
+    oracle = Oracle(problem, Logbook(Budget(), progress=False))
+    return Search(oracle, RiskMeasure(beta, 0.0, eps), Tolerance(1e-3, 0), 0, problem.z0)
+
+
 def first_round_on_a_table(z0, beta, eps=0.0):
     """The findings of one round of BFGS on (z - demand)^2, and the true excess that it leaves."""
     problem = ct.CustomProblem(
@@ -36,8 +42,7 @@ def first_round_on_a_table(z0, beta, eps=0.0):
         scenarios=DEMANDS,
         z0=[z0],
     )
-    oracle = Oracle(problem, Logbook(Budget(), progress=False))
-    search = Search(oracle, RiskMeasure(beta, 0.0, eps), Tolerance(1e-3, 0), 0, problem.z0)
+    search = search_of(problem, beta, eps)
     search.move_to(search.source.whole_table())
     stage = Stage(search)
     stage.minimise()
@@ -66,9 +71,9 @@ def test_the_gap_counts_what_the_working_set_missed():
     assert gap(replace(found, missed=0)) < excess < gap(found)
 
 
-@pytest.mark.parametrize("left_out", ["DROP_SHARE", "MODEL_MARGIN"])
+@pytest.mark.parametrize("left_out", [("DROP_SHARE", 0), ("noise_margin", lambda _: 0)])
 def test_each_estimate_of_the_sampling_error_covers_it_alone(left_out, monkeypatch):
-    monkeypatch.setattr(f"cvar_tutorial.solver.termination.{left_out}", 0)
+    monkeypatch.setattr(termination, *left_out)
     known = known_problems.gaussians(n=10, beta=0.9)
     gaps, excesses = [], []
     for seed in range(6):
@@ -76,6 +81,41 @@ def test_each_estimate_of_the_sampling_error_covers_it_alone(left_out, monkeypat
         gaps.append(result.gap)
         excesses.append(known.truth(result.z) - known.least)
     assert np.mean(excesses) < np.mean(gaps) < 8 * np.mean(excesses)
+
+
+@pytest.mark.parametrize("directions", [1, 2, 3])
+def test_the_margin_of_the_noise_covers_95_samples_in_100(directions):
+    """The error of a mean of eight normal replicates, beside its estimate from their scatter."""
+    replicates = np.random.default_rng(0).standard_normal((20_000, 8, directions))
+    true = np.sum(replicates.mean(axis=1) ** 2, axis=1)
+    noise = replicates.var(axis=1, ddof=1).sum(axis=1) / 8
+    covered = true < termination.noise_margin(directions) * noise
+    assert covered.mean() == pytest.approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize(("free", "least", "most"), [(1, 1, 1.01), (2, 1.1, 2), (10, 2.5, 7)])
+def test_the_noise_is_spread_over_the_directions_that_are_free(free, least, most):
+    problem = ct.CustomProblem(
+        loss=lambda z, xi: (np.sum((z - xi) ** 2, axis=1), 2 * (z - xi)),
+        gradient=True,
+        sample=lambda rng, size: rng.standard_normal((size, 10)),
+        z0=np.ones(10),
+        bounds=[(None, None)] * free + [(0.5, None)] * (10 - free),
+    )
+    search = search_of(problem, 0.5)
+    search.move_to(search.source.sample(4096))
+    assert least <= Stage(search).minimise().directions <= most
+
+
+@pytest.mark.parametrize("sobol", [False, True])
+def test_the_noise_of_random_draws_is_also_taken_from_the_last_stage(sobol):
+    search = search_of(known_problems.gaussians(sobol, n=2).problem, 0.5)
+    stages = []
+    for size in 256, 1024:
+        search.move_to(search.source.sample(size))
+        stages.append(Stage(search).minimise())
+    assert stages[0].noise > 0 == stages[0].earlier_noise
+    assert stages[1].earlier_noise == pytest.approx(0 if sobol else stages[0].noise / 4)
 
 
 GOOD = Findings("settled", 0.1, 0.1, 0.1, 0.1, 0.1, 1.0, exact=False, trusted=True, challenged=True)
@@ -89,6 +129,7 @@ GOOD = Findings("settled", 0.1, 0.1, 0.1, 0.1, 0.1, 1.0, exact=False, trusted=Tr
         (dict(unfinished=1), "running"),
         (dict(missed=1), "running"),
         (dict(noise=0.3), "running"),
+        (dict(earlier_noise=0.3), "running"),
         (dict(drop=2), "running"),
         (dict(drop=2, noise=2, exact=True), "converged"),
         (dict(trusted=False), "running"),
@@ -104,14 +145,14 @@ def test_the_status(changes, status):
 
 
 def test_the_optimism_is_the_larger_of_the_sampling_gap_and_the_drop():
-    assert judge(replace(GOOD, noise=1, drop=1)).optimism == 3
+    assert judge(replace(GOOD, noise=1, drop=1, directions=7)).optimism == 3
     assert judge(replace(GOOD, noise=0, drop=1)).optimism == 1
     assert judge(replace(GOOD, exact=True)).optimism == 0
 
 
 def test_a_resumed_run_remembers_the_drop_on_its_sample(monkeypatch):
     """Its z is already fitted to the sample, so a new stage on it finds no drop of its own."""
-    monkeypatch.setattr("cvar_tutorial.solver.termination.MODEL_MARGIN", 0)
+    monkeypatch.setattr(termination, "noise_margin", lambda _: 0)
     problem = known_problems.gaussians(n=10, beta=0.9).problem
     first = ct.solve(problem, 0.9, callback=lambda r: len(r.history) == 3)
     again = ct.solve(problem, 0.9, resume=first, callback=lambda r: True)
@@ -204,8 +245,7 @@ def test_the_interval_counts_that_z_was_fitted_to_its_sample():
 def test_rows_that_were_not_checked_still_count(monkeypatch):
     """A part of a large sample stands for the rest, so what it finds must be scaled up."""
     problem = ct.CustomProblem(loss=lambda z, xi: z[0] * xi[:, 0], sample=uniform_draws, z0=[1])
-    oracle = Oracle(problem, Logbook(Budget(), progress=False))
-    search = Search(oracle, RiskMeasure(0.9, 0.0, 0.0), Tolerance(1e-3, 0), 0, problem.z0)
+    search = search_of(problem, 0.9)
     search.move_to(search.source.sample(80_000))
     losses = search.best.losses
     known = (losses.values > 0.7) & ((losses.values < 0.99) | (np.arange(80_000) % 2 == 0))

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import svdvals
 
 from ...problems.budget import Stop
 from ..constants import LONGEST_FACTOR
 from .curvature import Curvature, Hessian
 from .feasible_set import FeasibleSet
-from .function import Function, Point
-from .line_search import Iterate, line_search
+from .function import Function, Iterate, Point
+from .line_search import line_search
 from .subproblem import QuadraticModel
 
 NORM_TEST_THETA = 0.15  #: A step this small beside its sampling error is not worth taking.
@@ -32,17 +33,23 @@ class Descent:
 
     @cached_property
     def predicted_gain(self) -> float:
-        return self.model.step(self.end.derivatives.gradient).gain
+        return self.model.step(self.end.gradient).gain
 
-    def noise(self) -> float:
-        """What the model expects to lose because the gradient has an error."""
-        model, derivatives = self.model, self.end.derivatives
-        gradient = derivatives.gradient
-        if not derivatives.errors.any():
-            return 0.0
-        targets = [model.step(gradient + error).target for error in derivatives.errors]
+    def noise(self) -> tuple[float, float]:
+        """What the model expects to lose by the gradient's error, and in how many directions.
+
+        Without constraints the loss is tr(M) / 2, where M is B^-1 times the error's covariance.
+        The number of directions is tr(M)^2 / tr(M^2) (Satterthwaite, 1946).
+        """
+        model, gradient, errors = self.model, self.end.gradient, self.end.errors
+        if not errors.any():
+            return 0.0, 1.0
+        targets = np.array([model.step(gradient + error).target for error in errors])
         gains = [model.gain_at(target, gradient) for target in targets]
-        return max(self.predicted_gain - float(np.mean(gains)), 0.0)
+        sizes = svdvals(model.hessian.scaled(targets - targets.mean(axis=0)))
+        squares = (sizes / sizes[0]) ** 2 if sizes[0] else np.ones(1)
+        directions = float(squares.sum() ** 2 / (squares @ squares))
+        return max(self.predicted_gain - float(np.mean(gains)), 0.0), directions
 
 
 def bfgs(
@@ -61,24 +68,24 @@ def bfgs(
 
     def model_at(here: Iterate, cautious: bool = False, measured: bool = False) -> QuadraticModel:
         first_gain = FIRST_GAIN * max(abs(here.point.value), here.point.spread)
-        hessian = curvature.hessian(here.derivatives.gradient, first_gain, measured)
+        hessian = curvature.hessian(here.gradient, first_gain, measured)
         if cautious:
             hessian = hessian.cautious()
         return QuadraticModel(feasible, hessian, here.point.z, curvature.scales, goal.negligible)
 
-    here = Iterate(start, function.derivatives(start))
-    curvature.propose_preconditioners(start, here.derivatives)
+    here = function.derivatives(start)
+    curvature.propose_preconditioners(here)
     may_ask_again = len(curvature.measured) > 1
     outcome = "unfinished"
     for count in range(most_steps):
         model = model_at(here)
-        step = model.step(here.derivatives.gradient)
+        step = model.step(here.gradient)
         too_small = _too_small(goal, model.hessian, here)
         is_small = step.gain <= too_small
         if is_small and count > 0 and len(curvature.steps):
             if may_ask_again:
                 model = model_at(here, cautious=True, measured=True)
-                step = model.step(here.derivatives.gradient)
+                step = model.step(here.gradient)
             may_ask_again = False
             if step.gain <= LONGEST_FACTOR * too_small:
                 outcome = "settled"
@@ -91,8 +98,7 @@ def bfgs(
         if there is None:
             outcome = "settled" if is_small else "stalled"
             break
-        gradients = here.derivatives.gradient, there.derivatives.gradient
-        curvature.learn(there.point.z - here.point.z, *gradients)
+        curvature.learn(there.point.z - here.point.z, here.gradient, there.gradient)
         here = there
         if here.point.value < goal.lowest:
             outcome = "unbounded"
@@ -102,5 +108,5 @@ def bfgs(
 
 def _too_small(goal: Goal, hessian: Hessian, here: Iterate) -> float:
     """The norm test (10), in the norm of B: a step is pointless if it is mostly error."""
-    noise = np.sum(hessian.whiten(here.derivatives.errors) ** 2, axis=1).mean() / 2
+    noise = np.sum(hessian.whiten(here.errors) ** 2, axis=1).mean() / 2
     return max(goal.negligible, min(NORM_TEST_THETA**2 * noise, goal.large))

@@ -9,7 +9,7 @@ from ...problems.curvature import column_scales
 from ...problems.inner_product import Metric
 from ..constants import RANK_TOLERANCE, ROUNDOFF
 from .effort import effort
-from .function import Derivatives, Point
+from .function import Iterate
 from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening
 
 RECENT_PAIRS = 20  #: Older steps may show the curvature of a distant region.
@@ -40,9 +40,13 @@ class Hessian:
         """From those variables to a step."""
         return self.preconditioner.restore(self._power(x, -0.5))
 
+    def scaled(self, steps: Array) -> Array:
+        """Steps, one a row, in those variables."""
+        return self._power(self.preconditioner.steps(steps), 0.5)
+
     def rise(self, step: Array) -> float:
         """step' B step / 2."""
-        return float(np.sum(self._power(self.preconditioner.steps(step), 0.5) ** 2) / 2)
+        return float(np.sum(self.scaled(step) ** 2) / 2)
 
     def _power(self, rows: Array, exponent: float) -> Array:
         along = rows @ self.axes
@@ -82,15 +86,15 @@ class Curvature:
         self.steps = self.steps[:0]
         self.changes = self.changes[:0]
 
-    def propose_preconditioners(self, point: Point, derivatives: Derivatives) -> None:
+    def propose_preconditioners(self, here: Iterate) -> None:
         """The first is used until there are steps to judge them by."""
-        self.squares = np.maximum(self.squares, derivatives.squares)
+        self.squares = np.maximum(self.squares, here.squares)
         scales = self.scales / self.scales.max()
         self.candidates = [Diagonal(scales), Diagonal(np.sqrt(scales)), Diagonal(scales**0)]
         if self.metric:
             self.candidates.insert(0, InnerProduct(self.metric))
         if effort(len(scales)).dense:
-            examples = derivatives.examples / np.sqrt(point.spread)
+            examples = here.examples / np.sqrt(here.point.spread)
             self.candidates.append(Whitening(examples))
             if len(self.measured):
                 self.candidates.append(Whitening(np.vstack([examples, self.measured])))

@@ -7,6 +7,7 @@ how much a step changes the terms of the function, which no linear change of var
 
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum
 
 import numpy as np
 
@@ -30,6 +31,11 @@ PROOF_RADIUS = 1e3  #: A proof covers steps that change the losses by so many ti
 PROOF_PRECISION = 1e-8  #: Beyond the tolerance divided by this, round-off would spoil a proof.
 
 
+class Ending(Enum):
+    PROVED = "a dual bound shows that the planes allow no gain in the region searched"
+    NO_STEP = "no gain was found, perhaps because the programs were solved badly"
+
+
 class CuttingPlanes:
     """Keeps its planes while the function gains further terms."""
 
@@ -39,7 +45,7 @@ class CuttingPlanes:
         self.reach = 0.0  # a step minimises the planes plus |step|^2 / (2 reach)
         self.lower_bound = -np.inf  # on the function, if it is convex
         self.contradictions = 0  # trial points whose planes showed that it is not
-        self.exhausted = False  # the planes allow no further gain
+        self.proved = False  # whether the latest trials ended with Ending.PROVED
         self.trial_count = 0
         self.operations = 0  # the sum of rows times squared unknowns, over all programs
         self.bundle: Bundle
@@ -56,15 +62,12 @@ class CuttingPlanes:
             self.reach = start.spread
 
     def trials(self, function: Function, tolerance: float) -> Iterator[Point | None]:
-        """Yields each trial point, or None where the function failed.
-
-        It ends when the planes allow no gain above `tolerance`.
-        """
+        """Yields each trial point, or None where the function failed, until an `Ending`."""
         while True:
             self.bundle.drop_planes_above(tolerance)
             step = self._next_step(tolerance)
-            self.exhausted = step is None
-            if step is None:
+            self.proved = step is Ending.PROVED
+            if isinstance(step, Ending):
                 return
             self.trial_count += 1
             try:
@@ -102,7 +105,7 @@ class CuttingPlanes:
         elif gained < -predicted:
             self.reach /= np.sqrt(REACH_FACTOR)
 
-    def _next_step(self, tolerance: float) -> Step | None:
+    def _next_step(self, tolerance: float) -> Step | Ending:
         """Reach further until the planes allow a gain that matters, or prove that none exists."""
         scale = max(abs(self.best.value), self.best.spread)
         radius = min(PROOF_RADIUS * scale, tolerance / PROOF_PRECISION)
@@ -115,19 +118,21 @@ class CuttingPlanes:
         if step.gain > tolerance:
             return step
 
-        # An error in the measured curvature could shrink the region that the proof covers.
-        proof_basis = self._whitened_basis(gradients) if len(curvature) else basis
-        proof = solve_program(*self._program(proof_basis, furthest, tolerance), tolerance)
-        most_gain = proof.most_gain_within(radius)
+        def dual_bound(basis: Array) -> float:
+            proof = solve_program(*self._program(basis, furthest, tolerance), tolerance)
+            return proof.most_gain_within(radius)
+
+        # An error in the measured curvature could shrink the region that `lower_bound` covers.
+        most_gain = dual_bound(self._whitened_basis(gradients) if len(curvature) else basis)
         if most_gain <= tolerance:
             if effort(len(step.target)).dense:  # otherwise the basis spans only a subspace
                 self.lower_bound = self.best.value - most_gain
-            return None
+            return Ending.PROVED
         reach = self.reach
         while step.gain <= tolerance / 2:
             if self.reach >= furthest:
                 self.reach = reach
-                return None
+                return Ending.PROVED if dual_bound(basis) <= tolerance else Ending.NO_STEP
             self.reach *= LONGEST_FACTOR
             step = self._step(basis, tolerance)
         return step

@@ -19,9 +19,10 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Derivatives:
-    """Partial derivatives of the smoothed function, without the L1 term."""
+class Iterate:
+    """A point with the partial derivatives of the smoothed function, without the L1 term."""
 
+    point: Point
     gradient: Array
     errors: Array  #: rows whose mean outer product is the covariance of the gradient's error
     examples: Array  #: rows whose summed outer product is the second moment S of its terms
@@ -47,7 +48,7 @@ class Planes:
 class Function(Protocol):
     def at(self, z: Array) -> Point: ...
 
-    def derivatives(self, point: Point) -> Derivatives: ...
+    def derivatives(self, point: Point) -> Iterate: ...
 
     def planes(self, point: Point) -> Planes: ...
 

@@ -1,26 +1,18 @@
 """A line search for the weak Wolfe conditions, which can be met at a kink too."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...checks import Array
 from ...problems.budget import Stop
 from ...problems.curvature import TOO_FAR
 from ..constants import LONGEST_FACTOR, ROUNDOFF
-from .function import Derivatives, Function, Point
+from .function import Function, Iterate
 from .subproblem import QuadraticModel
 
 ARMIJO = 1e-4  #: This is the usual share of the expected gain that a step must make.
 WOLFE = 0.7  #: A step is lengthened while more than this share of the slope remains.
 BRACKET_WIDTH = 1.2  #: A step that is not this much longer than the best is not worth trying.
 LINE_SEARCH_TRIALS = 30  #: Thirty factors of ten cover any choice of units.
-
-
-@dataclass(frozen=True)
-class Iterate:
-    point: Point
-    derivatives: Derivatives
 
 
 def line_search(
@@ -30,7 +22,7 @@ def line_search(
 
     Returns None if no length gains. A value below `lowest` ends the search at once.
     """
-    start, gradient = here.point, here.derivatives.gradient
+    start, gradient = here.point, here.gradient
     best: Iterate | None = None
     length = 1.0
     too_short = 0.0
@@ -50,9 +42,7 @@ def line_search(
         try:
             point = function.at(z)
             change = point.smoothed - start.smoothed
-            found = (
-                Iterate(point, function.derivatives(point)) if point.smoothed < to_beat else None
-            )
+            found = function.derivatives(point) if point.smoothed < to_beat else None
         except TOO_FAR:
             change, found = np.inf, None
         except Stop:
@@ -62,7 +52,7 @@ def line_search(
 
         if found:
             best, too_short = found, length
-            steepness = model.slope_to(z, found.derivatives.gradient) / expected
+            steepness = model.slope_to(z, found.gradient) / expected
             if steepness < WOLFE or point.smoothed < lowest:
                 break
         else:
