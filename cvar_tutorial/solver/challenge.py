@@ -182,7 +182,7 @@ class _Challenge:
 
 
 def _stiffness(descent: Descent, trial: Point) -> float:
-    """By what factor B overstated the curvature on the way to a trial point."""
+    """The predicted rise s' B s / 2 on the way to a trial point, over the real one."""
     model, end = descent.model, descent.end
     rise = trial.smoothed - end.point.smoothed - model.slope_to(trial.z, end.gradient)
     return model.hessian.rise(trial.z - end.point.z) / rise if rise > 0 else np.inf

@@ -18,7 +18,8 @@ def supporting_half_space(
     """A row (a, b) with a z <= b wherever one failed sample has a loss, if that set is convex.
 
     Bisection finds where the line from `inside` to the failed control crosses the edge. How that
-    crossing moves when the line is shifted gives the normal. Returns None if there is no flat edge.
+    crossing moves when the line is shifted gives the normal: a_i = -d length / d z_i.
+    Returns None if there is no flat edge.
     """
     if not effort(len(inside)).dense:
         return None

@@ -30,7 +30,7 @@ class Estimate:
     threshold: float  #: VaR
     scatter: float  #: half the width of a t interval from the replicates
     one_draw: float = 0.0  #: the most that a single draw adds to the value
-    effective: float = np.inf  #: the number of equal excesses that would scatter as the real ones
+    effective: float = np.inf  #: (sum x)^2 / sum x^2, the effective number of excesses x
     unseen: float = 0.0  #: what outcomes that were never drawn may add, if the input is discrete
     heavy: bool = False  #: the tail falls so slowly that its mean may not exist
 
@@ -55,6 +55,7 @@ UNKNOWN = Estimate(np.nan, np.nan, np.inf)
 
 
 def estimate(losses: Losses, sample: Sample, measure: RiskMeasure, l1: float) -> Estimate:
+    """By batch means: `scatter` is Student's t times the standard error of the replicates."""
     rows = np.flatnonzero(losses.solved & ~losses.failed)
     values, weights = losses.values[rows], losses.weights(sample)[rows]
     value = losses.value(sample, measure) + l1
@@ -87,7 +88,7 @@ def estimate(losses: Losses, sample: Sample, measure: RiskMeasure, l1: float) ->
 
 
 def _is_heavy(excesses: Array, repeats: Array) -> bool:
-    """By Hill's estimate of the tail index."""
+    """Hill's (1975) tail index is the mean of log(x_i / x_k) over the k largest excesses."""
     count = int(np.clip(HILL_SHARE * repeats.sum(), *HILL_COUNTS))
     largest = np.argsort(excesses)[-count:]
     top = np.repeat(excesses[largest], np.minimum(repeats[largest], count).astype(int))[-count:]

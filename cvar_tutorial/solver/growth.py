@@ -1,4 +1,4 @@
-"""How large each stage's sample is."""
+"""The size of each sample: it grows by a constant factor (Pasupathy, 2010)."""
 
 import numpy as np
 

@@ -13,6 +13,7 @@ from ..risk import Tail, smooth_plus, threshold
 class RiskMeasure:
     """mean_weight * mean + (1 - mean_weight) * CVaR, smoothed with width eps unless that is 0.
 
+    CVaR is the least over t of t + E[g(f - t)] / (1 - beta) (Rockafellar and Uryasev, 2000).
     The weights are probabilities. Losses below the tail may be left out if mean_weight is 0.
     """
 
@@ -62,7 +63,8 @@ class RiskMeasure:
     def smoothing_cost(self, smoothed: "RiskMeasure", losses: Array, weights: Array) -> float:
         """Where `smoothed` is least, this measure is at most so far above its own least value.
 
-        The average of the losses with the smoothed shares is never above CVaR, and is least there.
+        The bound is CVaR - sum_j p_j f_j, where p are the smoothed shares. That sum is at most
+        CVaR at any control (CVaR's dual form), and if the loss is convex it is least here.
         """
         if self.eps:
             return 0.0

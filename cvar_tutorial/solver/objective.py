@@ -62,7 +62,7 @@ class Objective:
         return self.measure.smoothing_cost(self.smoothed, point.losses, self.weights)
 
     def derivatives(self, point: Point) -> Iterate:
-        """Only the rows that have a share in the objective need a gradient."""
+        """The gradient is sum_j share_j grad f_j, so a row with no share needs no solve."""
         losses, n = point.losses, len(point.z)
         shares = self.smoothed.shares(losses, self.weights)
         active = shares > 0

@@ -5,7 +5,7 @@ Equal draws are merged into one row, so a discrete input costs one solve for eac
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -44,7 +44,7 @@ class Sample:
 
     @property
     def novelty(self) -> float:
-        """The chance that a further draw is a new row: Good and Turing's estimate."""
+        """The chance that a further draw is new: about (rows drawn once) / N (Good, 1953)."""
         if self.exact:
             return 0.0
         drawn_once = np.count_nonzero(self.repeats() == 1)
@@ -86,9 +86,6 @@ class Source:
 
             self._sobol = qmc.Sobol(self.dimension, seed=np.random.default_rng(seed))
         self._blocks: list[_Block] = []
-        self._row_of_draw: list[Array] = []
-        self._keys = np.empty(0, dtype=np.uint64)  # of all rows, sorted
-        self._row_of_key = np.empty(0, dtype=int)
 
     def whole_table(self) -> Sample:
         table = self.table
@@ -104,13 +101,16 @@ class Source:
     def sample(self, size: int) -> Sample:
         while not self._blocks or self._blocks[-1].stop < size:
             self._add_block()
-        row_of_draw = np.concatenate(self._row_of_draw)[:size]
+        keys = np.concatenate([block.keys for block in self._blocks])[:size]
+        _, first, key_of_draw = np.unique(keys, return_index=True, return_inverse=True)
+        row_of_draw = np.argsort(np.argsort(first))[key_of_draw]
         replicate = np.arange(size) * REPLICATES // size
         counts = sparse.csc_array((np.ones(size, dtype=np.int32), (replicate, row_of_draw)))
         weights = np.bincount(row_of_draw) / size
         kind = "Sobol points" if self._sobol else "random draws"
         bounded = bool(self.table or (self._independent and self._independent.bounded))
-        return Sample(kind, size, weights, counts, bounded, self.dimension, self._inputs)
+        inputs = partial(self._inputs, np.sort(first))
+        return Sample(kind, size, weights, counts, bounded, self.dimension, inputs)
 
     def _add_block(self) -> None:
         """Blocks double in length, whatever sizes are asked for, so the seed fixes every draw."""
@@ -118,28 +118,19 @@ class Source:
         longest = min(LONGEST_BLOCK, 2 ** int(np.log2(max(BATCH_NUMBERS // self.dimension, 2))))
         stop = start + min(max(start, FIRST_SIZE), longest)
         xi = self._draw(start, stop)
-        keys, first, key_of_draw = np.unique(_keys(xi), return_index=True, return_inverse=True)
+        keys = _keys(xi)
+        distinct = np.sort(np.unique(keys, return_index=True)[1])
+        count = len(distinct) + sum(len(block.distinct) for block in self._blocks)
+        kept = xi[distinct] if count * self.dimension <= KEPT_NUMBERS else None
+        self._blocks.append(_Block(start, stop, keys, distinct, xi[0].copy(), kept))
 
-        places = np.searchsorted(self._keys, keys)
-        known = places < len(self._keys)
-        known[known] = self._keys[places[known]] == keys[known]
-        new_draws = np.sort(first[~known])
-        first_row = len(self._keys)
-        rows = first_row + np.searchsorted(new_draws, first)
-        rows[known] = self._row_of_key[places[known]]
-
-        self._keys = np.insert(self._keys, places[~known], keys[~known])
-        self._row_of_key = np.insert(self._row_of_key, places[~known], rows[~known])
-        self._row_of_draw.append(rows[key_of_draw].astype(np.int32))
-        kept = xi[new_draws] if len(self._keys) * self.dimension <= KEPT_NUMBERS else None
-        self._blocks.append(_Block(start, stop, first_row, new_draws, xi[0].copy(), kept))
-
-    def _inputs(self, rows: Array) -> Array:
-        edges = np.searchsorted(rows, [block.first_row for block in self._blocks] + [np.inf])
+    def _inputs(self, draw_of_row: Array, rows: Array) -> Array:
+        draws = draw_of_row[rows]
+        edges = np.searchsorted(draws, [block.start for block in self._blocks[1:]])
         parts = [np.empty((0, self.dimension))]
-        for block, (low, high) in zip(self._blocks, pairwise(edges), strict=True):
-            if low < high:
-                parts.append(self._rows_of(block)[rows[low:high] - block.first_row])
+        for block, own in zip(self._blocks, np.split(draws, edges), strict=True):
+            if len(own):
+                parts.append(self._rows_of(block)[block.distinct.searchsorted(own - block.start)])
         return np.vstack(parts)
 
     def _rows_of(self, block: "_Block") -> Array:
@@ -151,7 +142,7 @@ class Source:
                 "sample gave other draws from the same seed. It must take all its randomness from "
                 "the rng that it is given"
             )
-        return xi[block.new_draws]
+        return xi[block.distinct]
 
     def _draw(self, start: int, stop: int) -> Array:
         if not (self._sobol and self._independent):
@@ -168,8 +159,8 @@ class Source:
 class _Block:
     start: int
     stop: int
-    first_row: int
-    new_draws: Array  #: the places of the draws that no earlier draw equals
+    keys: Array  #: of each draw
+    distinct: Array  #: the places of the draws that no earlier one in the block equals
     first_draw: Array
     kept: Array | None  #: those draws, while there is room for them
 

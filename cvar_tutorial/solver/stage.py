@@ -1,14 +1,16 @@
 """One stage: minimise on a working set, and add to it until it holds the whole sample's tail."""
 
+from functools import partial
+
 import numpy as np
 
 from ..problems.budget import Stop
+from ..problems.curvature import hessian_rows
 from .constants import CURVATURE_ROWS, HARMLESS_SHARE, MODEL_MARGIN, RANK_TOLERANCE, ROUNDOFF
 from .edge import supporting_half_space
 from .inner.bfgs import Descent, Goal, bfgs
 from .inner.effort import effort
 from .inner.function import Point
-from .inner.preconditioner import measure_curvature
 from .objective import Objective
 from .oracle import Undefined
 from .search import Note, Search
@@ -23,6 +25,7 @@ FLAT_SMOOTHING = 0.01  #: If all tail losses are equal, eps begins at this share
 STEPS_PER_ROUND = 20  #: After so many steps, the working set and preconditioner may be stale.
 ROUNDS_PER_STAGE = 8  #: If these do not settle a stage, a larger sample or the challenge must.
 CURVATURE_SHARE = 0.1  #: Measuring the curvature may take this share of the solves.
+DIFFERENCE_STEP = 1e-6  #: This relative step balances round-off against a changing curvature.
 UNBOUNDED_FALL = 1e15  #: After a fall of so many times the first value, no digit of it is left.
 OVERFITTED_FALL = 100  #: A small sample is often unbounded by chance, so its stage ends earlier.
 
@@ -157,12 +160,14 @@ class Stage:
         self._narrow_eps()
 
     def measure_curvature(self) -> None:
-        search, curvature = self.search, self.search.curvature
-        if effort(len(self.point.z)).dense and curvature.squares.any():
-            scales = curvature.scales
+        """By differences. Where the rows have nearly equal gradients, only this shows the shape."""
+        search, curvature, point = self.search, self.search.curvature, self.point
+        if effort(len(point.z)).dense and curvature.squares.any():
+            lengths = DIFFERENCE_STEP * np.maximum(np.abs(point.z), point.spread / curvature.scales)
+            gradient = partial(self.objective.rough_gradient, point)
             bounds = search.feasible.lower, search.feasible.upper
             try:
-                curvature.measured = measure_curvature(self.objective, self.point, scales, bounds)
+                curvature.measured = hessian_rows(gradient, point.z, lengths, bounds)[0]
             except Stop:
                 return  # the steps will find out that the budget is spent
         search.curvature_measured_at = search.oracle.budget.solves

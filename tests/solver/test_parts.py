@@ -8,7 +8,7 @@ from scipy import stats
 import cvar_tutorial as ct
 from cvar_tutorial.solver.inner.curvature import Curvature
 from cvar_tutorial.solver.inner.interior_point import CONSTRAINT, Program, solve_program
-from cvar_tutorial.solver.inner.preconditioner import Diagonal, Whitening
+from cvar_tutorial.solver.inner.preconditioner import diagonal, whitening
 from cvar_tutorial.solver.samples import Source
 
 
@@ -36,7 +36,7 @@ def test_bfgs_recovers_a_hessian_from_conjugate_steps():
     rng = np.random.default_rng(0)
     root = rng.standard_normal((6, 6))
     matrix, curvature = root.T @ root, Curvature(6, None)
-    curvature.candidates = [Diagonal(rng.uniform(1, 5, 6))]
+    curvature.candidates = [diagonal(rng.uniform(1, 5, 6))]
     for step in np.linalg.inv(root).T:
         curvature.learn(step, np.zeros(6), matrix @ step)
     gradient = rng.standard_normal(6)
@@ -51,7 +51,7 @@ def test_whitening_does_not_depend_on_the_variables():
     rng = np.random.default_rng(0)
     gradients, step = rng.standard_normal((20, 4)), rng.standard_normal(4)
     change = rng.standard_normal((4, 4)) * np.logspace(-3, 3, 4) @ rng.standard_normal((4, 4))
-    length = np.linalg.norm(Whitening(gradients @ change).steps(np.linalg.solve(change, step)))
+    length = np.linalg.norm(whitening(gradients @ change).steps(np.linalg.solve(change, step)))
     assert length == pytest.approx(np.linalg.norm(gradients @ step), rel=1e-6)
 
 

@@ -1,4 +1,4 @@
-"""Quasi-Newton steps on the smoothed function."""
+"""Proximal quasi-Newton steps on the smoothed function (Lee, Sun and Saunders, 2014)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,6 +107,6 @@ def bfgs(
 
 
 def _too_small(goal: Goal, hessian: Hessian, here: Iterate) -> float:
-    """The norm test (10), in the norm of B: a step is pointless if it is mostly error."""
+    """The paper's norm test (10), in the norm of B: gain <= theta^2 mean(e' B^-1 e) / 2."""
     noise = np.sum(hessian.whiten(here.errors) ** 2, axis=1).mean() / 2
     return max(goal.negligible, min(NORM_TEST_THETA**2 * noise, goal.large))

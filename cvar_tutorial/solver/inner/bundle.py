@@ -1,4 +1,4 @@
-"""A collection of tangent planes: a model that a convex function cannot fall below."""
+"""Tangent planes: the model c t + sum_k max_i plane_ki(z, t), below a convex function."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar

@@ -10,7 +10,7 @@ from ...problems.inner_product import Metric
 from ..constants import RANK_TOLERANCE, ROUNDOFF
 from .effort import effort
 from .function import Iterate
-from .preconditioner import Diagonal, InnerProduct, Preconditioner, Whitening
+from .preconditioner import Preconditioner, diagonal, own_norm, whitening
 
 RECENT_PAIRS = 20  #: Older steps may show the curvature of a distant region.
 
@@ -64,7 +64,7 @@ class Curvature:
         self.steps = np.empty((0, n))
         self.changes = np.empty((0, n))  # of the gradient, over each step
         self.squares = np.zeros(n)  # the largest mean squared gradient so far, for each control
-        self.measured = np.empty((0, n))  # the result of `measure_curvature`
+        self.measured = np.empty((0, n))  # rows whose summed outer product is a typical Hessian
         self.candidates: list[Preconditioner] = []
 
     @property
@@ -90,14 +90,14 @@ class Curvature:
         """The first is used until there are steps to judge them by."""
         self.squares = np.maximum(self.squares, here.squares)
         scales = self.scales / self.scales.max()
-        self.candidates = [Diagonal(scales), Diagonal(np.sqrt(scales)), Diagonal(scales**0)]
+        self.candidates = [diagonal(scales), diagonal(np.sqrt(scales)), diagonal(scales**0)]
         if self.metric:
-            self.candidates.insert(0, InnerProduct(self.metric))
+            self.candidates.insert(0, own_norm(self.metric))
         if effort(len(scales)).dense:
             examples = here.examples / np.sqrt(here.point.spread)
-            self.candidates.append(Whitening(examples))
+            self.candidates.append(whitening(examples))
             if len(self.measured):
-                self.candidates.append(Whitening(np.vstack([examples, self.measured])))
+                self.candidates.append(whitening(np.vstack([examples, self.measured])))
 
     def hessian(self, gradient: Array, first_gain: float, measured: bool = False) -> Hessian:
         """On the preconditioner that fits the steps best, or on that with the measured curvature.
@@ -119,14 +119,17 @@ class Curvature:
         return Hessian(best, span @ vectors, values, rest, flattest)
 
     def _misfit(self, preconditioner: Preconditioner) -> float:
-        """Under a perfect preconditioner each change is parallel to its step, and this is 0."""
+        """The mean of log(|R s| |R^-T y|). As s' y = 1, it is 0 if R' R fits B up to a factor."""
         steps = np.linalg.norm(preconditioner.steps(self.steps), axis=1)
         changes = np.linalg.norm(preconditioner.gradients(self.changes), axis=1)
         return float(np.log(steps * changes).mean())
 
 
 def _bfgs_matrix(steps: Array, changes: Array, first: float) -> Array:
-    """From B = first I, each pair with s' y = 1 adds y y' and removes (B s)(B s)' / s' B s."""
+    """From B = first I, each pair with s' y = 1 adds y y' and removes (B s)(B s)' / s' B s.
+
+    This is the unrolled BFGS formula (Nocedal and Wright, 2006, section 7.2).
+    """
     removed = np.zeros_like(steps)
     for k, step in enumerate(steps):
         pushed = first * step + changes[:k] @ step @ changes[:k] - removed[:k] @ step @ removed[:k]

@@ -1,8 +1,8 @@
-"""The proximal bundle method: step to the lowest nearby point of the tangent planes.
+"""The proximal bundle method (Kiwiel, 1990): minimise tangent planes + |step|^2 / (2 reach).
 
 A convex function lies above its tangent planes. So either they prove that little is left to gain,
-or they show where a gain may still be, and the function is evaluated there. "Nearby" is measured by
-how much a step changes the terms of the function, which no linear change of variables alters.
+or they show where a gain may still be, and the function is evaluated there. The norm measures how
+much a step changes the terms of the function, which no linear change of variables alters.
 """
 
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ class CuttingPlanes:
     def __init__(self, feasible: FeasibleSet, curvature: Curvature) -> None:
         self.feasible = feasible
         self.curvature = curvature
-        self.reach = 0.0  # a step minimises the planes plus |step|^2 / (2 reach)
+        self.reach = 0.0  # 0 until there are planes
         self.lower_bound = -np.inf  # on the function, if it is convex
         self.contradictions = 0  # trial points whose planes showed that it is not
         self.proved = False  # whether the latest trials ended with Ending.PROVED

@@ -32,7 +32,7 @@ class FeasibleSet:
     """Equalities, and inequalities rows @ z <= limits.
 
     A set that is known only by its projection has no rows at first. Each point that the projection
-    moves reveals a half-space that contains the set, and these are collected.
+    moves, from z to p, reveals the half-space <z - p, x - p> <= 0, which contains the set.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -83,9 +83,8 @@ class FeasibleSet:
         lengths = np.linalg.norm(rows, axis=1)
         felt = lengths > 0
         rows = rows[felt] / lengths[felt, None]
-        program = program.with_rows(
-            rows, -room[felt] / lengths[felt], np.full(len(rows), CONSTRAINT)
-        )
+        room = room[felt] / lengths[felt]
+        program = program.with_rows(rows, -room, np.full(len(rows), CONSTRAINT))
 
         charged = np.flatnonzero(self.weights)
         slopes = self.weights[charged, None] * basis[charged]

@@ -51,6 +51,3 @@ class Function(Protocol):
     def derivatives(self, point: Point) -> Iterate: ...
 
     def planes(self, point: Point) -> Planes: ...
-
-    def rough_gradient(self, point: Point, z: Array) -> Array:
-        """A very cheap gradient at z, near `point`, whose differences show typical curvature."""

@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method for the quadratic programs of the inner solver:
+"""Mehrotra's (1992) interior-point method for the quadratic programs of the inner solver:
 
     minimise  weight |x|^2 / 2 + linear' x + sum_k max_{i in term k} (rows_i' x + offsets_i)
     such that rows_i' x + offsets_i <= 0 for every row i that belongs to no term.
@@ -56,7 +56,7 @@ class Solution:
     duals: list[tuple[float, float]]  #: pairs (e, p): the part without |x|^2 is >= -e - p |x|
 
     def most_gain_within(self, radius: float) -> float:
-        """Weak duality: this holds however inaccurate the iterations were."""
+        """By weak duality, e + p radius is a bound however inaccurate the iterations were."""
         return min(error + slope * radius for error, slope in self.duals)
 
 

@@ -1,4 +1,7 @@
-"""A line search for the weak Wolfe conditions, which can be met at a kink too."""
+"""A line search for the weak Wolfe conditions, which suit kinks too (Lewis and Overton, 2013).
+
+A step s must have f(z + s) <= f(z) + ARMIJO g(z)' s and g(z + s)' s >= WOLFE g(z)' s.
+"""
 
 import numpy as np
 

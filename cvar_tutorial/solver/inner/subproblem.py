@@ -69,7 +69,7 @@ class QuadraticModel:
         return Step(target, max(self.gain_at(target, gradient, length), 0.0))
 
     def _by_dual(self, gradient: Array, length: float) -> Step:
-        """For many controls. The dual has only bounds, and needs only products with B^-1."""
+        """For many controls: minimise |g + A' y|^2 / 2 + y' room over a box, in B^-1's norm."""
         feasible, z, hessian = self.feasible, self.z, self.hessian
         inequalities, room = feasible.inequalities(z)
         charged = np.flatnonzero(feasible.weights)
