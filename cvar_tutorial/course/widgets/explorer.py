@@ -1,6 +1,7 @@
 """The one widget of the course: controls above a picture that a plain function draws."""
 
 import inspect
+import json
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from .closing import close_with_its_cell
 from .controls import Control, control_for, controls_for
 from .own_figures import figure_from, is_readers_own, name_of, plain_function, pyplot_figures_closed
 from .painter import current
+from .panel_boxes import panel_boxes
 from .picture import Picture
 from .stills import NOTE, Still, note
 
@@ -151,7 +153,11 @@ def show(figure: Figure, alt: str = "") -> None:
             "To draw a function or an explorer, call it: show(draw())"
         )
     still = Still.of(figure)
-    _display_image(still.image, {"text/plain": "<figure>"}, still.metadata(alt or describe(figure)))
+    metadata = still.metadata(alt or describe(figure))
+    if still.in_course_style:  # as text, which takes one line of the notebook's file
+        layout = {"title": figure.get_suptitle(), "panels": panel_boxes(figure)}
+        metadata["layout"] = json.dumps(layout, ensure_ascii=False)
+    _display_image(still.image, {"text/plain": "<figure>"}, metadata)
     if figure.canvas.manager is not None:  # or pyplot would show it again at the end of the cell
         import_module("matplotlib.pyplot").close(figure)
 

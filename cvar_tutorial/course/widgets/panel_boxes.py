@@ -1,0 +1,49 @@
+"""Where each panel of a figure lies, so that the web site can show them one below another."""
+
+from collections.abc import Iterable
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+ROOM = 2  #: pixels around each box, because a text's size depends a little on the resolution
+
+Box = tuple[int, int, int, int]  #: left, top, right and bottom, in pixels from the top left corner
+
+
+def panel_boxes(figure: Figure) -> list[list[Box]]:
+    """For each panel of a figure that has been drawn, the boxes that cover it and its labels.
+
+    One rectangle would not do, because a label can reach under a neighbour's. Axes that overlap,
+    such as twins, are one panel. A legend of the whole figure is a panel too, and comes first.
+    """
+    renderer = RendererAgg(1, 1, figure.dpi)
+
+    def around(artists: Iterable[Artist]) -> list[Bbox]:
+        boxes = [artist.get_tightbbox(renderer) for artist in artists if artist.get_visible()]
+        return [box.padded(ROOM) for box in boxes if box and box.width and box.height]
+
+    notes = [text for text in figure.texts if text.get_text() != figure.get_suptitle()]
+    panels = [[box] for box in around([*figure.legends, *notes])]
+    by_axes: dict[Axes, list[Bbox]] = {}
+    for ax in filter(Axes.get_visible, figure.axes):
+        first = next((other for other in by_axes if other.bbox.fully_overlaps(ax.bbox)), ax)
+        parts = [*ax.get_default_bbox_extra_artists(), *[ax.xaxis, ax.yaxis] * ax.axison]
+        by_axes.setdefault(first, []).extend([ax.bbox.padded(ROOM), *around(parts)])
+    top = figure.bbox.height
+    return [
+        outermost((round(b.x0), round(top - b.y1), round(b.x1), round(top - b.y0)) for b in panel)
+        for panel in [*panels, *by_axes.values()]
+    ]
+
+
+def outermost(boxes: Iterable[Box]) -> list[Box]:
+    """The boxes that lie in no other."""
+
+    def inside(a: Box, b: Box) -> bool:
+        return a != b and b[0] <= a[0] and b[1] <= a[1] and a[2] <= b[2] and a[3] <= b[3]
+
+    distinct = sorted(set(boxes))
+    return [box for box in distinct if not any(inside(box, other) for other in distinct)]
