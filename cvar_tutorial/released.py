@@ -44,6 +44,7 @@ MOVED: dict[str, list[str]] = {
     "course.explorer": ["course.widgets.explorer"],
     "course.figures.biasing": ["course.figures.retired.shifted_density"],
     "course.figures.convergence": ["course.figures.retired.limits"],
+    "course.figures.curves": ["study.curves"],
     "course.figures.descent": [
         "course.figures.convergence",
         "course.figures.retired.limits",

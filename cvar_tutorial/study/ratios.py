@@ -10,6 +10,8 @@ from ..checks import Array
 from .summary import Summary
 
 RESAMPLES = 1000  #: of the bootstrap
+GRID_POINTS = 400  #: costs at which a curve is read; over three decades they are 2% apart
+FEWEST_RUNS = 3  #: of each method; resampling fewer says nothing about their spread
 
 
 def equal_error_ratio(new: Summary, old: Summary, cost: str) -> float:
@@ -37,18 +39,45 @@ def interval(new: Summary, old: Summary, cost: str, error: float | None = None) 
     With `error`, it is for the cost of reaching that error. Infinity means never.
     """
     rng = np.random.default_rng(0)
-
-    def resampled_medians(rows: Array) -> Array:
-        chosen = rng.integers(len(rows), size=(RESAMPLES, len(rows)))
-        return np.median(rows[chosen], axis=1)
-
     if error is None:
         ends = np.array([(curve["error"][-1], curve[cost][-1]) for curve in old.curves])
-        target, paid = resampled_medians(ends).T
+        target, paid = _resampled_medians(ends, rng).T
     else:
         target, paid = np.array([error]), 1.0
-    grid, _ = new.by_cost(cost, points=400)
-    least_so_far = np.minimum.accumulate(resampled_medians(new.log_errors_at(grid, cost)), axis=1)
+    grid, _ = new.by_cost(cost, points=GRID_POINTS)
+    medians = _resampled_medians(new.log_errors_at(grid, cost), rng)
+    least_so_far = np.minimum.accumulate(medians, axis=1)
     below_target = np.log(target)[:, None] - least_so_far  # rises through 0 at the cost we want
     needed = np.array([np.interp(0, row, grid, right=np.inf) for row in below_target])
     return np.percentile(needed / paid, [5, 95], method="nearest")
+
+
+def saving(new: Summary, old: Summary, cost: str) -> tuple[float, float, float]:
+    """The cost of `old` over that of `new` for equal error, and a 90% bootstrap interval.
+
+    Unlike `equal_error_ratio`, this does not assume that `new` is the better method. The error is
+    the least that both median curves reach, and each cost is where its curve first reaches it.
+    """
+    rng = np.random.default_rng(0)
+    grids, curves = [], []
+    for runs in (new, old):
+        grid, _ = runs.by_cost(cost, points=GRID_POINTS)
+        errors = runs.log_errors_at(grid, cost)
+        grids.append(grid)
+        curves.append(np.vstack([np.median(errors, axis=0), _resampled_medians(errors, rng)]))
+    target = np.max([medians.min(axis=1, keepdims=True) for medians in curves], axis=0)
+    new_cost, old_cost = (
+        grid[(medians <= target).argmax(axis=1)]
+        for grid, medians in zip(grids, curves, strict=True)
+    )
+    estimate, *resampled = (old_cost / new_cost).tolist()
+    if min(len(new.curves), len(old.curves)) < FEWEST_RUNS:
+        return estimate, 0.0, np.inf
+    low, high = np.percentile(resampled, [5, 95]).tolist()
+    return estimate, min(low, estimate), max(high, estimate)
+
+
+def _resampled_medians(rows: Array, rng: np.random.Generator) -> Array:
+    """One resample at a time, so that many runs need no more memory than they fill."""
+    resamples = (rng.integers(len(rows), size=len(rows)) for _ in range(RESAMPLES))
+    return np.array([np.median(rows[chosen], axis=0) for chosen in resamples])

@@ -16,13 +16,13 @@ from ...heat.reference import interpolant_for
 from ...plotting import COLOURS, NAMES, panels
 from ...problems.base import Problem
 from ...problems.budget import Budget, Stop
+from ...study.curves import draw_medians, name_curves
 from ...study.plan import ALGORITHMS, KAPPAS, Case
 from ...study.runner import heat_problem
 from ...study.summary import Summary, quadrature_optimum
 from ..results.explorer_runs import Curves, stored
 from ..results.variances import LEVELS, WIDTHS, tabulated
 from ..widgets.explorer import KAPPA, Control, explorer, preview, report
-from .curves import draw_medians, name_curves
 
 LIVE_BUDGET = 10_000
 BETA = Control("β", LEVELS[:-3], 0.99)

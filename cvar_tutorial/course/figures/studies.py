@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...plotting import COLOURS, GREY, NAMES, described, label_curve, log_axes, panels
+from ...study.curves import draw_medians, name_curves
 from ...study.figures import FOUR_VIEWS, conditions_of, runs_by_method
 from ...study.plan import ALGORITHMS, BETAS, KAPPAS
 from ...study.ratios import equal_error_ratio, interval
 from ...study.summary import Summary
 from ..results.loading import shipped
 from ..widgets.explorer import Control, explorer
-from .curves import draw_medians, name_curves
 
 SAA_NAMES = {"fixed": "SAA, random", "sobol": "SAA, Sobol"}
 SHORT_WINDOW = 5.0  #: inches: the tallest figure that fits a laptop's window with its controls

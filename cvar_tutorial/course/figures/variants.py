@@ -22,12 +22,12 @@ from ...plotting import (
     panels,
     unit_square,
 )
+from ...study.curves import draw_medians
 from ...study.figures import conditions_of, label_axes, median_curve, runs_by_method
 from ...study.plan import ALGORITHMS
 from ...study.summary import Summary
 from ..results.loading import RESULTS, shipped
 from ..widgets.explorer import Control, explorer
-from .curves import draw_medians
 
 FURTHER_METHODS = ("gradient-weighted", "control-variate", "recycled", "learned", "sobol")
 

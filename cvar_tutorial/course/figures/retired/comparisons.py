@@ -3,10 +3,10 @@
 from matplotlib.figure import Figure
 
 from ....plotting import GREY, NAMES, described, panels
+from ....study.curves import draw_medians
 from ....study.figures import conditions_of, runs_by_method
 from ....study.plan import BETAS, KAPPAS
 from ...results.loading import shipped
-from ..curves import draw_medians
 
 
 @described

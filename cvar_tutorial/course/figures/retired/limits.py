@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 
 from ....plotting import ACCENT, GREY, INK, NAMES, PALE, described, log_axes, panels
 from ....risk import smooth_plus, threshold
+from ....study.curves import draw_medians
 from ....study.figures import median_curve
 from ....study.plan import KAPPAS
 from ....study.runner import heat_problem
 from ...results.loading import shipped
 from ...results.variances import LEVELS, WIDTHS, tabulated
-from ..curves import draw_medians
 from ..studies import paper_runs
 
 POINTER = dict(arrowstyle="->", color=GREY, shrinkB=5)

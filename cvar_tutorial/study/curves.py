@@ -1,13 +1,13 @@
-"""Median curves of many runs, each named on the plot. Chapters 08 to 10 draw with these."""
+"""Median curves of many runs, each named on the plot."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...checks import Array
-from ...study.figures import label_axes, median_curve
-from ...study.summary import Summary
+from ..checks import Array
+from .figures import label_axes, median_curve
+from .summary import Summary
 
 #: Where a name may stand next to a point of its curve, in half widths and half heights of the name.
 DIRECTIONS = 1.25 * np.array([(1, 0), (0, 1), (0, -1), (-1, 0), (1, 1), (-1, -1), (-1, 1), (1, -1)])
@@ -34,7 +34,7 @@ def name_curves(ax: Axes) -> None:
     for i, line in enumerate(lines):
         name = str(line.get_label())
         half_size = np.array([HALF_LETTER_WIDTH * len(name), HALF_LINE_HEIGHT])
-        others = np.vstack(paths[:i] + paths[i + 1 :])
+        others = np.vstack(paths[:i] + paths[i + 1 :] or paths)
         place = _best_place(ax, half_size, paths[i], others, occupied)
         x, y = ax.transAxes.inverted().transform(place)
         style: dict[str, Any] = dict(color=line.get_color(), size=9, ha="center", va="center")
