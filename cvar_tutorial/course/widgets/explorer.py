@@ -21,7 +21,7 @@ from .closing import close_with_its_cell
 from .controls import Control, control_for, controls_for
 from .own_figures import figure_from, is_readers_own, name_of, plain_function, pyplot_figures_closed
 from .painter import current
-from .panel_boxes import panel_boxes
+from .panel_boxes import layout_of
 from .picture import Picture
 from .stills import NOTE, Still, note
 
@@ -154,9 +154,7 @@ def show(figure: Figure, alt: str = "") -> None:
         )
     still = Still.of(figure)
     metadata = still.metadata(alt or describe(figure))
-    if still.in_course_style:  # as text, which takes one line of the notebook's file
-        layout = {"title": figure.get_suptitle(), "panels": panel_boxes(figure)}
-        metadata["layout"] = json.dumps(layout, ensure_ascii=False)
+    metadata["layout"] = json.dumps(layout_of(figure), ensure_ascii=False)  # one line of the file
     _display_image(still.image, {"text/plain": "<figure>"}, metadata)
     if figure.canvas.manager is not None:  # or pyplot would show it again at the end of the cell
         import_module("matplotlib.pyplot").close(figure)

@@ -1,16 +1,27 @@
 """Where each panel of a figure lies, so that the web site can show them one below another."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-ROOM = 2  #: pixels around each box, because a text's size depends a little on the resolution
+from ...figure_style import StyledFigure
+
+ROOM = 1  #: pixels around each box, because a text's size depends a little on the resolution
 
 Box = tuple[int, int, int, int]  #: left, top, right and bottom, in pixels from the top left corner
+
+
+def layout_of(figure: Figure) -> dict[str, Any]:
+    """The title and the panels. Another kind of figure may outgrow its box, and so is not cut."""
+    if not isinstance(figure, StyledFigure):
+        return {"title": "", "panels": []}
+    return {"title": figure.get_suptitle(), "panels": panel_boxes(figure)}
 
 
 def panel_boxes(figure: Figure) -> list[list[Box]]:
@@ -30,7 +41,9 @@ def panel_boxes(figure: Figure) -> list[list[Box]]:
     by_axes: dict[Axes, list[Bbox]] = {}
     for ax in filter(Axes.get_visible, figure.axes):
         first = next((other for other in by_axes if other.bbox.fully_overlaps(ax.bbox)), ax)
-        parts = [*ax.get_default_bbox_extra_artists(), *[ax.xaxis, ax.yaxis] * ax.axison]
+        parts = ax.get_default_bbox_extra_artists()  # which leaves out the titles and each axis
+        parts += [child for child in ax.get_children() if isinstance(child, Text)]
+        parts += [ax.xaxis, ax.yaxis] if ax.axison else []
         by_axes.setdefault(first, []).extend([ax.bbox.padded(ROOM), *around(parts)])
     top = figure.bbox.height
     return [
