@@ -34,7 +34,7 @@ def panel_boxes(figure: Figure) -> list[list[Box]]:
 
     def around(artists: Iterable[Artist]) -> list[Bbox]:
         boxes = [artist.get_tightbbox(renderer) for artist in artists if artist.get_visible()]
-        return [box.padded(ROOM) for box in boxes if box and box.width and box.height]
+        return [box.padded(ROOM) for box in boxes if box and min(box.size) > 0]
 
     notes = [text for text in figure.texts if text.get_text() != figure.get_suptitle()]
     panels = [[box] for box in around([*figure.legends, *notes])]
@@ -44,7 +44,8 @@ def panel_boxes(figure: Figure) -> list[list[Box]]:
         parts = ax.get_default_bbox_extra_artists()  # which leaves out the titles and each axis
         parts += [child for child in ax.get_children() if isinstance(child, Text)]
         parts += [ax.xaxis, ax.yaxis] if ax.axison else []
-        by_axes.setdefault(first, []).extend([ax.bbox.padded(ROOM), *around(parts)])
+        frame = [ax.bbox, *(spine.get_window_extent(renderer) for spine in ax.spines.values())]
+        by_axes.setdefault(first, []).extend([Bbox.union(frame).padded(ROOM), *around(parts)])
     top = figure.bbox.height
     return [
         outermost((round(b.x0), round(top - b.y1), round(b.x1), round(top - b.y0)) for b in panel)
