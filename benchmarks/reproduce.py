@@ -155,6 +155,19 @@ def write_saa_costs(path: Path) -> None:
     write_archive(path, **{name: [row[name] for row in rows] for name in rows[0]})
 
 
+def write_rom_optimum(path: Path) -> None:
+    """ct.solve at its defaults on the problem of "race": with screening only, then on the ROM."""
+    case = STUDIES["race"][0]
+    problem, best = problem_of(case), optimum(case)
+    results = [
+        [ct.solve(problem, case.beta, reduced=reduced, seed=seed) for seed in SEEDS]
+        for reduced in (False, True)
+    ]
+    solves = [[result.solves for result in row] for row in results]
+    errors = [[problem.norm(result.z - best) for result in row] for row in results]
+    write_archive(path, solves=solves, errors=errors / problem.norm(best))
+
+
 def summary_of(case: Case) -> Summary:
     """Besides the five methods: "fixed", "sobol", and "constant", Algorithm 1 with M kept at 10."""
     if case.method in ("fixed", "sobol"):
@@ -181,6 +194,7 @@ TABLES = {
     "dimensions": write_dimensions,
     "patchwork_optimum": write_patchwork_optimum,
     "saa_costs": write_saa_costs,
+    "rom_optimum": write_rom_optimum,
 }
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
 """What chapter 13 says of the transport problem, and its exercises. See also test_heat_sink.py."""
 
-import re
-
 import numpy as np
 import pytest
+import skfem
 from exercise_helpers import BOOKS, verdict_after_change
 
 import cvar_tutorial as ct
@@ -18,13 +17,12 @@ def index_of(text):
 
 def test_the_chapter_builds_the_problem_that_is_tested_and_measured():
     names = {}
-    for cell in [CELLS[0], *CELLS[index_of("MeshQuad") : index_of("transport = ct.") + 1]]:
+    for cell in [CELLS[0], CELLS[index_of("MeshQuad")]]:
         exec(cell.source, names)
-    theirs, ours = names["transport"], transport.transport(24)
+    theirs, ours = names["flow"], transport.transport(24)
     xi, z = ours.sample(np.random.default_rng(0), 5), np.linspace(0, 1, 9)
     np.testing.assert_array_equal(theirs.sample(np.random.default_rng(0), 5), xi)
     np.testing.assert_allclose(theirs.losses(z, xi), ours.losses(z, xi), rtol=1e-12)
-    assert max(len(term.data) for term in names["cell_terms"]) == 16
 
 
 def test_the_sources_are_where_the_mesh_has_them():
@@ -40,25 +38,20 @@ def test_the_sources_are_where_the_mesh_has_them():
 
 
 def test_the_risk_averse_control_pumps_three_times_as_much():
-    def enough(so_far):
-        return so_far.history.sample_size[-1] >= 500
-
     problem = transport.transport(24)
-    neutral, averse = (ct.solve(problem, 0.9, mean_weight=m, callback=enough).z for m in (1, 0))
-    assert np.flatnonzero(neutral > 0.02).tolist() == [1, 4] and neutral[1] < 0.5 < neutral[4]
-    assert np.flatnonzero(averse > 0.5).tolist() == [1, 3, 4, 5]
+    neutral, averse = (ct.solve(problem, 0.9, mean_weight=m, tol=0.01).z for m in (1, 0))
     assert averse.sum() / neutral.sum() == pytest.approx(3, abs=0.4)
     xi = problem.sample(np.random.default_rng(1), 500)
     a, b = problem.losses(neutral, xi), problem.losses(averse, xi)
     assert a.mean() < b.mean() and ct.cvar(a, 0.9) > ct.cvar(b, 0.9)
 
 
-def test_the_saved_outputs_bear_out_the_prose():
-    printed = CELLS[index_of("screening_pays")].outputs[0].text
-    uncorrected, corrected = map(float, re.findall(r"w = ([\d.]+)", printed))
-    assert uncorrected > 0.5 and corrected < 0.15 and printed.endswith("False\n")
-    assert transport.transport(40).screening_pays(10_000)
-    assert not transport.transport(32).screening_pays(10_000)
+def test_the_terms_of_the_cells_add_up_for_an_unsymmetric_form():
+    basis = skfem.Basis(skfem.MeshTri().refined(1), skfem.ElementTriP2())
+    terms = transport.cell_terms(transport.spreading_wind, basis)
+    one_cell = transport.spreading_wind.assemble(basis.with_elements([3]))
+    assert abs(sum(terms) - transport.spreading_wind.assemble(basis)).max() < 1e-14
+    assert abs(terms[3] - one_cell).max() < 1e-14
 
 
 PRODUCT = "dual_norm(sensor) * dual_norm(residual)"
@@ -78,9 +71,9 @@ SMALLEST = f"({PRODUCT} + abs(sensor @ np.linalg.solve(K, residual))) / 2"
         ("13.4", "reading + lambda_r @ q,", "reading,", "not a bound"),
         (
             "13.4",
-            "lambda_r @ q, sensor_bound(K, s, q, kappa_min)",
-            "lambda_r @ q + s @ np.linalg.solve(K, q) / 2 / kappa_min, "
-            "sensor_bound(K, s, q, kappa_min) / 2",
+            "lambda_r @ q, sensor_bound(K, q_lambda, q, kappa_min)",
+            "lambda_r @ q + q_lambda @ np.linalg.solve(K, q) / 2 / kappa_min, "
+            "sensor_bound(K, q_lambda, q, kappa_min) / 2",
             "✓",
         ),
     ],

@@ -14,7 +14,7 @@ def test_the_explorers_and_the_benchmark_solve_the_chapters_problem():
     names = {}
     for cell in nbformat.read(ROOT / "notebooks" / "13_your_own_pde.ipynb", 4).cells:
         if cell.cell_type == "code" and "problem" not in names:
-            exec(cell.source.replace("show(", "("), names)
+            exec(cell.source.replace("show(", "(").replace("explore(", "("), names)
     theirs, ours = names["problem"], sink.heat_sink(names["fineness"])
     xi, z = ours.sample(np.random.default_rng(0), 5), np.linspace(-0.3, 0.2, 8)
     np.testing.assert_allclose(theirs.sample(np.random.default_rng(0), 5), xi)

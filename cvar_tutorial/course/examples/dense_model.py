@@ -66,7 +66,7 @@ class Model:
         return AffineProblem(
             terms=list(self.terms),
             coefficients=self.coefficients,
-            sample=self.sample,
+            sample=None if "scenarios" in options else self.sample,
             load=self.b,
             control=self.B,
             observation=self.C,

@@ -1,8 +1,9 @@
 """Chapter 13's contaminant transport problem, after Kouri and Surowiec's example in Sandia's ROL.
 
-On the unit square, -div(kappa grad y) + V . grad y = f - sum_i z_i g_i, with y = 0 on the left,
-top and bottom edges. Five sources f release a contaminant, a wind V carries it to the right, and
-nine pumps g_i remove it. The 37 inputs are uniform on (-1, 1): 25 for f, 10 for kappa and 2 for V.
+On the unit square, -div(kappa grad y) + wind . grad y = sources - sum_i z_i pump_i, with y = 0 on
+the left, top and bottom edges. Five sources release a contaminant, the wind carries it to the
+right, and nine pumps remove it. The 37 inputs are uniform on (-1, 1): 25 for the sources, 10 for
+kappa and 2 for the wind.
 """
 
 from functools import cache
@@ -47,7 +48,7 @@ def diffusivity(x1: Array, xi: Array) -> Array:
 
 
 def wind(xi: Array) -> Array:
-    """Two columns (u, a), with V = u (1, 0) + a (1 - x1, x2). Neither is ever negative."""
+    """Two columns (u, a), with wind = u (1, 0) + a (1 - x1, x2). Neither is ever negative."""
     at_left_edge = 7.5 + 2.5 * xi[:, 35]
     spreading = 2.5 * (1 + xi[:, 36])
     return np.column_stack([at_left_edge - spreading, spreading])
@@ -59,7 +60,7 @@ def gaussian(x: Array, centre: Any, width: Any) -> Array:
 
 
 def sources(ticks: Array, xi: Array) -> Array:
-    """f on a square grid, of shape (draws, points in x1, points in x2)."""
+    """The sources on a square grid, of shape (draws, points in x1, points in x2)."""
     low, high = SOURCES[..., 0], SOURCES[..., 1]
     values = low + (high - low) * (xi[:, :25].reshape(-1, 5, 5) + 1) / 2
     height, centre1, width1, centre2, width2 = np.moveaxis(values, -1, 0)[..., None]
@@ -69,18 +70,20 @@ def sources(ticks: Array, xi: Array) -> Array:
 
 
 def pumps(x1: Array, x2: Array) -> Array:
-    """The g_i, with a row for each point and a column for each pump."""
+    """The pumps, with a row for each point and a column for each pump."""
     along_x1 = gaussian(x1[:, None], PUMPS[:, 0], PUMP_WIDTH)
     return along_x1 * gaussian(x2[:, None], PUMPS[:, 1], PUMP_WIDTH)
 
 
 def cell_terms(form: Any, basis: Any) -> list[Any]:
     """One sparse matrix for each cell of the mesh. Their sum is form.assemble(basis)."""
-    terms = []
-    for block, nodes in zip(form.coo_data(basis).tolocal(), basis.element_dofs.T, strict=True):
-        places = np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes))
-        terms.append(sparse.coo_array((block.ravel(), places), shape=(basis.N, basis.N)))
-    return terms
+    entries = getattr(form, "elemental", form.coo_data)(basis)  # older scikit-fem has the second
+    values = entries.data.reshape(-1, basis.nelems)  # one column for each cell
+    places = entries.indices.reshape(2, -1, basis.nelems)
+    return [
+        sparse.coo_array((values[:, cell], tuple(places[:, :, cell])), shape=entries.shape)
+        for cell in range(basis.nelems)
+    ]
 
 
 @skfem.BilinearForm

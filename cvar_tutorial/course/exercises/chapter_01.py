@@ -11,7 +11,7 @@ from .checking import Answer, Behaviour, Exercise, require
 
 _LOSSES = np.array([1.0, 2, 3, 10])
 _ATOM = np.array([0.0] * 9 + [10])
-_OFF_ANY_GRID = np.array([-100.0, np.e / 100, np.pi / 100, 0.1, 0.3])
+_OFF_ANY_GRID = np.array([-100.0, np.exp(1) / 100, np.pi / 100, 0.1, 0.3])
 
 
 def _loans_var(p: float, beta: float) -> float:

@@ -14,6 +14,10 @@ def _relative_density(scores: Array, share: float) -> Array:
     return share + (1 - share) * scores / scores.mean()
 
 
+def _gain(eta: float, nu: float, distance: float) -> float:
+    return eta * distance - nu * distance**2 / 2
+
+
 EXERCISES = {
     "10.1": Exercise(
         lambda scores, share: 1 / _relative_density(scores, share),
@@ -68,6 +72,17 @@ EXERCISES = {
             "The derivative of 1 / N is −1 / N², so a square root is missing.": (
                 lambda pool, difference, price: pool * price / difference
             ),
+        },
+    ),
+    "10.4": Exercise(
+        lambda eta, nu, farthest: _gain(eta, nu, min(eta / nu, farthest)),
+        [(0.2, 0.5, 3.0), (3.0, 0.1, 2.0)],
+        "At the distance d, the objective is lower by at most η d − ν d² / 2. Maximise this.",
+        {
+            "That is right only if the best distance is not beyond `farthest`.": (
+                lambda eta, nu, farthest: eta**2 / (2 * nu)
+            ),
+            "The gain can be largest at a smaller distance than `farthest`.": _gain,
         },
     ),
 }

@@ -286,6 +286,6 @@ def challenge() -> Figure:
     axes[0].legend(loc="upper right")
     axes[1].plot(points[1:], objective(points[1:]), "o", color=OURS)
     for number, point in enumerate(points[1:], 1):
-        label_curve(axes[1], str(number), (point, objective(point)), OURS, "above")
+        label_curve(axes[1], str(number), (point, float(objective(point))), OURS, "above")
     axes[1].set_title("after four trial points (numbered)")
     return figure

@@ -7,41 +7,17 @@ from matplotlib.figure import Figure
 
 from ...checks import Array
 from ...pde.problem import AffineProblem
-from ...plotting import ACCENT, GREY, INK, PALE, described, heat_map, log_axes, panels, unit_square
+from ...plotting import ACCENT, INK, PALE, described, heat_map, log_axes, panels, unit_square
 from ...risk import cvar, value_at_risk
 from ..examples import transport
 
 DRAWS = 1000
 
 
-def _pumps(ax: Any, rates: Array, colour: str) -> None:
+def draw_pumps(ax: Any, rates: Array, colour: str) -> None:
     """A ring for each pump, filled with a disc whose area is proportional to its rate."""
     ax.scatter(*transport.PUMPS.T, s=130, facecolors="none", edgecolors=colour, linewidths=0.8)
     ax.scatter(*transport.PUMPS.T, s=130 * rates, color=colour, linewidths=0)
-
-
-@described
-def random_inputs() -> Figure:
-    """Two draws of the sources and the wind, with the nine pumps, and draws of the diffusivity."""
-    xi = np.random.default_rng(3).uniform(-1, 1, (8, transport.INPUTS))
-    ticks = np.linspace(0, 1, 201)
-    figure, axes = panels(
-        "The random inputs of the transport problem (rings: the pumps)", columns=3
-    )
-    figure.subplots_adjust(wspace=0.5)
-    x1, x2 = np.meshgrid(*[np.linspace(0.08, 0.86, 5)] * 2)
-    for j, ax in enumerate(axes[:2]):
-        sources = transport.sources(ticks, xi[[j]])[0]
-        ax.imshow(sources.T, origin="lower", extent=(0, 1, 0, 1), cmap="Oranges", vmin=0, vmax=2.5)
-        uniform, spreading = transport.wind(xi[[j]])[0]
-        wind = uniform + spreading * (1 - x1), spreading * x2
-        ax.quiver(x1, x2, *wind, color=GREY, scale=90, width=0.006)
-        _pumps(ax, np.zeros(len(transport.PUMPS)), INK)
-        unit_square(ax, f"draw {j + 1}: sources and wind", ("x₁", "x₂"))
-    axes[2].plot(ticks, transport.diffusivity(ticks, xi).T, color=GREY, lw=1)
-    axes[2].set(xlim=(0, 1), xlabel="x₁", ylabel="κ", title="diffusivity: 8 draws")
-    axes[2].set_box_aspect(1)
-    return figure
 
 
 @described
@@ -69,7 +45,7 @@ def plumes(problem: AffineProblem, neutral: Array, averse: Array, beta: float) -
         points = round(np.sqrt(len(states[name])))
         grid = states[name].reshape(points, points)
         heat_map(ax, grid, "1000 × concentration", **colours)
-        _pumps(ax, z, INK)
+        draw_pumps(ax, z, INK)
         unit_square(ax, f"{name}: total rate {z.sum():.1f}", ("x₁", "x₂"))
     axes[0].child_axes[0].set_visible(False)  # one colour bar serves both
     axes[1].set(ylabel="", yticklabels=[])

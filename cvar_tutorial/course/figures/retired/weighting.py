@@ -1,14 +1,14 @@
-"""Chapter 10: the variance under a density that is weighted by the gradient."""
+"""Chapter 10 of earlier releases: the variance under a density that is weighted by the gradient."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...plotting import COLOURS, INK, NAMES, level_axis, log_axes, panels
-from ...risk import smoothed_slopes
-from ..results.variances import LEVELS, tabulated
-from ..widgets.explorer import BETA, KAPPA, explorer
-from .plate import quadrature
+from ....plotting import COLOURS, INK, NAMES, level_axis, log_axes, panels
+from ....risk import smoothed_slopes
+from ...results.variances import LEVELS, tabulated
+from ...widgets.explorer import BETA, KAPPA, explorer
+from ..plate import quadrature
 
 EPS = 1e-4
 VARIANCE_COLUMNS = {

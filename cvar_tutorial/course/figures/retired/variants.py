@@ -1,16 +1,14 @@
-"""Chapter 10: the methods that are not in the paper."""
-
-from math import factorial
+"""Figures that only the chapter 10 of earlier releases shows."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import qmc
 
-from ...algorithms.variants.classifier import fit_classifier
-from ...algorithms.variants.learned import LearnedSampler
-from ...checks import Array
-from ...heat.interpolant import tensor_grid
-from ...plotting import (
+from ....algorithms.variants.classifier import fit_classifier
+from ....algorithms.variants.learned import LearnedSampler
+from ....checks import Array
+from ....heat.interpolant import tensor_grid
+from ....plotting import (
     COLOURS,
     GREY,
     INK,
@@ -22,50 +20,14 @@ from ...plotting import (
     panels,
     unit_square,
 )
-from ...study.curves import draw_medians
-from ...study.figures import conditions_of, label_axes, median_curve, runs_by_method
-from ...study.plan import ALGORITHMS
-from ...study.summary import Summary
-from ..results.loading import RESULTS, shipped
-from ..widgets.explorer import Control, explorer
+from ....study.curves import draw_medians
+from ....study.figures import conditions_of, label_axes, median_curve, runs_by_method
+from ....study.plan import ALGORITHMS
+from ....study.summary import Summary
+from ...results.loading import RESULTS, shipped
+from ...widgets.explorer import Control, explorer
 
 FURTHER_METHODS = ("gradient-weighted", "control-variate", "recycled", "learned", "sobol")
-
-
-@described
-def control_variate() -> Figure:
-    """A function, a cheap model of it and their small difference, beside histograms of estimates of
-    the mean. The corrected estimate is centred on the truth and is far narrower than the plain."""
-    figure, (left, right) = panels(
-        "A control variate for the mean of v = exp(3ξ), ξ uniform on (0, 1)"
-    )
-
-    def expensive(xi: Array) -> Array:
-        return np.exp(3 * xi)
-
-    def cheap(xi: Array) -> Array:
-        return np.sum([(3 * xi) ** k / factorial(k) for k in range(5)], axis=0)
-
-    pink = COLOURS["control-variate"]
-    grid = (np.arange(1000) + 0.5) / 1000
-    left.plot(grid, expensive(grid), color=INK, label="expensive v")
-    left.plot(grid, cheap(grid), "--", color=GREY, label="cheap model vᵣ")
-    left.plot(grid, expensive(grid) - cheap(grid), color=pink, label="difference v − vᵣ")
-    left.set(xlim=(0, 1), xlabel="ξ", ylabel="value", title="The difference varies little")
-    left.legend(loc="upper left")
-
-    xi = np.random.default_rng(0).random((2000, 20))
-    plain = expensive(xi).mean(axis=1)
-    corrected = cheap(grid).mean() + (expensive(xi) - cheap(xi)).mean(axis=1)
-    bins = np.linspace(3, 10, 71)
-    right.hist(plain, bins, color=COLOURS["plain"], alpha=0.8, label="plain mean")
-    right.hist(corrected, bins, color=pink, alpha=0.8, label="control variate")
-    right.axvline(expensive(grid).mean(), color=INK, lw=1.2, label="true mean")
-    right.axvline(cheap(grid).mean(), color=GREY, ls="--", label="cheap model alone")
-    right.set(xlim=(3, 10), xlabel="estimate of the mean", ylabel="count")
-    right.set_title("2,000 estimates, each from 20 expensive values")
-    right.legend(loc="upper right")
-    return figure
 
 
 @described
