@@ -99,6 +99,12 @@ def sliders(grid: Grid) -> list[tuple[int, str]]:
     ]
 
 
+def forget(holder: Locator, way: str) -> None:
+    """Drop the frames that are held. On loopback the site's would be back before the next key."""
+    halt = json.dumps(way == "site")
+    holder.evaluate(f"({{viewer}}) => {{ viewer.halted = {halt}; viewer.forget(); }}")
+
+
 def held(box: Locator, handles: str, grid: Grid, way: str) -> Iterator[Sample]:
     picture = box.locator("canvas[data-frame]")
     holder = box.locator(".cvar-picture")
@@ -114,9 +120,7 @@ def held(box: Locator, handles: str, grid: Grid, way: str) -> Iterator[Sample]:
         for key in warm_keys:
             yield name, way, press(handle, picture, key)
             time.sleep(PACE)
-        # On loopback the site's frames would be back before the key was down.
-        halt = json.dumps(way == "site")
-        holder.evaluate(f"({{viewer}}) => {{ viewer.halted = {halt}; viewer.forget(); }}")
+        forget(holder, way)
         yield name, f"{way} cold", press(handle, picture, cold_key)
 
 
@@ -174,7 +178,7 @@ def measure(books: list[Path], quick: bool, density: float) -> Iterator[tuple[st
         browsers.open_notebook(lab, server, "benchmark.ipynb", ["way(it)"])
         for book in books:
             grids = [grid for cell in grids_of(nbformat.read(book, 4)).values() for grid in cell]
-            grids = [grid for grid in grids if sliders(grid)]
+            grids = [grid for grid in grids if sliders(grid) and not grid.code]
             execute(lab, SETUP)
             samples: list[Sample] = []
             if quick:

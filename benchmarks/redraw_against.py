@@ -1,8 +1,9 @@
-"""Key press to picture in JupyterLab, for this version and another, on every slider of 1.2.
+"""Key press to picture, for this version and another, on every slider that both have.
 
-Give it a checkout of the other version: `git worktree add ../other 55bd34b`. Both run the
-explorers of the released 1.2 chapters. They take turns at each explorer, and at going first, so
-that other work on the machine slows both alike. `redraw.py` says what a warm and a cold press are.
+Give it a checkout of the other version: `git worktree add ../other 55bd34b`. In JupyterLab both run
+the explorers of the released 1.2 chapters. With --site, run `make site` in both checkouts first.
+They take turns at each explorer, and at going first, so that other work on the machine slows both
+alike. `redraw.py` says what a warm and a cold press are.
 """
 
 import argparse
@@ -12,12 +13,13 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import nbformat
 import numpy as np
-from playwright.sync_api import Page
-from redraw import LOOK, PACE, ROOT, browsers, keys_from, press
+from playwright.sync_api import Locator, Page
+from redraw import LOOK, PACE, ROOT, browsers, forget, keys_from, press
 
 CHAPTERS = sorted(ROOT.glob("tests/released/1.2/notebooks/[0-9]*.ipynb"))
 Times = dict[str, list[float]]  #: for each slider, the milliseconds of its presses; the cold last
@@ -37,32 +39,58 @@ def explorer_cells() -> Iterator[tuple[str, str]]:
                     yield f"{chapter.name[:2]} {call[1]}", "\n".join([*imports, cell.source])
 
 
-def time_sliders(page: Page, code: str) -> Times:
-    browsers.execute(page, f"code = {code!r}")
-    browsers.command(page, "notebook:run-all-cells")
-    picture, holder = page.locator("canvas[data-frame]"), page.locator(".cvar-picture")
+def time_sliders(box: Locator, way: str) -> Times:
+    picture, holder = box.locator("canvas[data-frame]"), box.locator(".cvar-picture")
     picture.scroll_into_view_if_needed()
     times: Times = {}
     for axis, control in enumerate(holder.evaluate("({viewer}) => viewer.controls")):
-        handle = page.locator(
-            f".cvar-explorer > :first-child > :nth-child({axis + 1}) .noUi-handle"
-        )
+        handle = box.locator(f"> :first-child > :nth-child({axis + 1})").get_by_role("slider")
         if not handle.count():
             continue  # a row of buttons
         *warm_keys, cold_key = keys_from(control["home"], len(control["options"]))
         presses = times[str(axis)] = []
-        time.sleep(LOOK["lab"])
+        time.sleep(LOOK[way])
         for key in warm_keys:
             presses.append(press(handle, picture, key))
             time.sleep(PACE)
-        holder.evaluate("({viewer}) => viewer.forget()")
+        forget(holder, way)
         presses.append(press(handle, picture, cold_key))
+    return times
+
+
+def time_in_lab(page: Page, code: str) -> Times:
+    browsers.execute(page, f"code = {code!r}")
+    browsers.command(page, "notebook:run-all-cells")
+    times = time_sliders(page.locator(".cvar-explorer"), "lab")
     browsers.command(page, "notebook:clear-all-cell-outputs")
     browsers.execute(page, "pass")  # ends the drawing ahead, before the other version's turn
     return times
 
 
-def measure(folders: dict[str, Path], done: set[str]) -> Iterator[tuple[str, dict[str, Times]]]:
+def on_sites(folders: dict[str, Path], done: set[str]) -> Iterator[tuple[str, dict[str, Times]]]:
+    with ExitStack() as stack:
+        browser, turns, homes = stack.enter_context(browsers.chromium()), [], {}
+        for version, folder in folders.items():
+            site = folder / "build" / "site"
+            page = stack.enter_context(browsers.lab_page(browser))
+            page.route("nothing", lambda _: None)  # any route turns the browser's cache off
+            turns.append((version, page, stack.enter_context(browsers.serve(site))))
+            homes[version] = {
+                name: path.name
+                for path in sorted(site.glob("[0-9]*.html"))
+                for name in re.findall('data-name="(.+?)"', path.read_text(encoding="utf-8"))
+            }
+        for name in sorted(homes["this"].keys() & homes["other"].keys() - done):
+            turns.reverse()
+            times = {}
+            for version, page, address in turns:
+                page.goto(address + homes[version][name])
+                page.evaluate("window.MathJax?.startup?.promise.then(() => null)")
+                times[version] = time_sliders(page.locator(f"[data-name='{name}']").first, "site")
+            yield name, times
+
+
+def in_labs(folders: dict[str, Path], done: set[str]) -> Iterator[tuple[str, dict[str, Times]]]:
     with (
         tempfile.TemporaryDirectory() as home,
         browsers.lab(Path(home)) as server,
@@ -80,15 +108,15 @@ def measure(folders: dict[str, Path], done: set[str]) -> Iterator[tuple[str, dic
         for name, code in explorer_cells():
             pages.reverse()
             if name not in done:
-                yield name, {version: time_sliders(page, code) for version, page in pages}
+                yield name, {version: time_in_lab(page, code) for version, page in pages}
 
 
 def table(log: dict[str, dict[str, Times]]) -> str:
     """The interval resamples whole explorers, because their presses are not independent."""
     explorers = [
-        np.array([[both["other"][axis], both["this"][axis]] for axis in both["other"]])
+        np.array([[both["other"][axis], both["this"][axis]] for axis in shared])
         for both in log.values()
-        if both["other"]
+        if (shared := both["other"].keys() & both["this"].keys())
     ]  # each is indexed by slider, version and press
     times = np.concatenate(explorers)
     picks = np.random.default_rng(0).integers(len(explorers), size=(2000, len(explorers)))
@@ -111,7 +139,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("other", type=Path, help="the folder that holds the other cvar_tutorial/")
     parser.add_argument("--log", type=Path, help="keep the samples here, and go on from them")
+    parser.add_argument("--site", action="store_true", help="time the sites, not JupyterLab")
     options = parser.parse_args()
+    measure = on_sites if options.site else in_labs
     log = json.loads(options.log.read_text()) if options.log and options.log.exists() else {}
     for name, times in measure({"other": options.other.resolve(), "this": ROOT}, set(log)):
         log[name] = times

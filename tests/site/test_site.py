@@ -1,6 +1,6 @@
 """The web site: its grids and its cache, then a sampled build in a real browser."""
 
-import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,34 +10,27 @@ from math import prod
 from urllib.parse import unquote, urldefrag, urljoin
 from zipfile import ZipFile
 
-import browsers
 import nbformat
 import numpy as np
 import pytest
+from cells import calls_of
 from fingerprint import PACKAGE, fingerprint
 from frames import Frames
-from grids import Grid, calls_of, coarsened, grids_of, is_readers_own, numbers_in, planned_values
+from grids import Grid, coarsened, grids_of, numbers_in, planned_values
 from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from pages import check_saved
-from panels import layout_of
 from PIL import Image
 from playwright.sync_api import expect
+from site_helpers import BOOKS, PAGES, grids_in, grids_on, in_browser
 
 from cvar_tutorial.course.chapters import chapters, course_files
 from cvar_tutorial.course.figures.convergence import trial_floor
 from cvar_tutorial.course.widgets.explorer import Control, Explorer
-from cvar_tutorial.plotting import panels, png
+from cvar_tutorial.plotting import png
 
-in_browser = pytest.mark.skipif(
-    not browsers.BROWSER and not os.environ.get("REQUIRE_BROWSER"),
-    reason=f"browser test skipped: {browsers.NO_BROWSER}",
-)
-BOOKS = {f"{path.stem}.html": nbformat.read(path, 4) for path in course_files()}
-PAGES = ["index.html", *BOOKS, *(f"docs/{p.stem}.html" for p in sorted(ROOT.glob("docs/*.md")))]
 BUILD = [sys.executable, ROOT / "tools" / "site" / "build.py", "--sample", "--jobs=1"]
-expect.set_options(timeout=browsers.PATIENCE)
 
 
 @given(st.lists(st.tuples(st.integers(2, 15), st.integers(0, 14)), min_size=1, max_size=4))
@@ -76,23 +69,20 @@ def test_the_site_keeps_the_slider_values_that_the_lesson_plans_name():
     assert offered >= {1, 3, 6, 0.95, 0.99}
 
 
-@pytest.mark.parametrize(("columns", "rows"), [(1, 1), (2, 1), (3, 1), (2, 2)])
-def test_a_figure_is_cut_between_its_panels(columns, rows, tmp_path):
-    figure, _ = panels("A title", columns, rows)
-    for ax in figure.axes:
-        ax.set(xlabel="solves", ylabel="error", title="a panel")
-    (tmp_path / "figure.png").write_bytes(png(figure))
-    boxes = layout_of([tmp_path / "figure.png"])["panels"]
-    for (left, top, width, height), ax in zip(boxes, figure.axes, strict=True):
-        labelled = ax.get_tightbbox().transformed(figure.transFigure.inverted())
-        assert left <= labelled.x0 + 0.005 and labelled.x1 - 0.005 <= left + width
-        assert top <= 1 - labelled.y1 + 0.01 and 1 - labelled.y0 - 0.01 <= top + height
+def test_an_explorer_that_a_chapter_computes_gets_frames_that_follow_the_chapter(tmp_path):
+    def grid(height):
+        cells = [
+            f"from cvar_tutorial.course import explore, panels, show\nheight = {height}\nshow(no)",
+            "def line(a=1):\n    figure, ax = panels(f'{a * height}', 1)\n    return figure",
+            "explore(line, a=[1, 2, 3])",
+        ]
+        book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+        return grids_of(book)[2][0]
 
-
-def test_an_explorer_that_cannot_be_found_is_named():
-    book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("explore(mine)")])
-    with pytest.raises(ValueError, match=r"explore\(mine\): the site needs"):
-        grids_of(book)
+    frames = Frames(tmp_path)
+    assert frames.draw([grid(5)], jobs=2) == 3 and frames.draw([grid(5)], jobs=1) == 0
+    assert frames.layout(grid(5), (2,))["title"] == "15"
+    assert frames.draw([grid(7)], jobs=1) == 3 and frames.layout(grid(7), (2,))["title"] == "21"
 
 
 def test_a_chapter_that_was_not_run_is_named(tmp_path):
@@ -101,17 +91,18 @@ def test_a_chapter_that_was_not_run_is_named(tmp_path):
         cell.get("outputs", []).clear()
     nbformat.write(book, tmp_path / "01.ipynb")
     with pytest.raises(ValueError, match="01.ipynb was not run"):
-        check_saved(tmp_path / "01.ipynb", grids_of(book))
+        check_saved(tmp_path / "01.ipynb")
 
 
 def test_the_fingerprint_follows_what_a_figure_can_depend_on(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "package")
+    script = "from cvar_tutorial.course.figures.race import live_race"
 
     def matters(name, addition="x = 1"):
-        before = fingerprint("cvar_tutorial.course.figures.race", package)
+        before = fingerprint(script, package)
         with (package / name).open("a") as file:
             file.write(f"\n{addition}\n")
-        return fingerprint("cvar_tutorial.course.figures.race", package) != before
+        return fingerprint(script, package) != before
 
     assert all(map(matters, ["risk.py", "pde/rom.py", "plotting.py", "course/figures/race.py"]))
     assert matters("course/results/data/variances.npz") and matters(
@@ -131,7 +122,7 @@ def test_the_fingerprint_follows_what_a_figure_can_depend_on(tmp_path):
 def test_frames_are_drawn_once_for_each_version_of_the_code(tmp_path):
     frames, grid = Frames(tmp_path), Grid(trial_floor, [[0, 1], [2]])
     assert frames.draw([grid], jobs=1) == 2
-    frames.path(grid, (0, 2)).unlink()  # as if the build had been stopped
+    frames.paths(grid, (0, 2))[1].unlink()  # as if the build had been stopped
     assert frames.draw([grid], jobs=1) == 1
     old, frames.fingerprint = frames.folder(grid), lambda _: "changed"
     assert frames.draw([grid], jobs=1) == 2 and not old.exists()
@@ -142,16 +133,6 @@ def test_a_folder_that_is_not_a_site_is_left_alone(tmp_path):
     result = subprocess.run([*BUILD, "--out", tmp_path], capture_output=True, text=True)
     assert result.returncode and "other than a built site" in result.stderr
     assert (tmp_path / "thesis.tex").read_text() == "mine"
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    """A sampled site, or the one that SITE names."""
-    if "SITE" in os.environ:
-        return ROOT / os.environ["SITE"]
-    out = tmp_path_factory.mktemp("www") / "some-prefix"
-    subprocess.run([*BUILD, "--out", out], check=True)
-    return out
 
 
 class Document(HTMLParser):
@@ -196,13 +177,7 @@ def test_no_link_is_broken(site):
 def test_a_frame_is_the_picture_that_its_settings_draw(site):
     explorer = trial_floor
     [folder] = site.glob("frames/*.trial_floor-*")
-    grid = next(
-        grid
-        for book in BOOKS.values()
-        for grids in grids_of(book, sample=len([*folder.iterdir()]) == 4).values()
-        for grid in grids
-        if grid.explorer is explorer
-    )
+    grid = next(grid for grid in grids_on(site) if grid.explorer.draw is explorer.draw)
     state = grid.states[1]
     figure = explorer(**explorer.values_at(state))
     drawn = Image.open(BytesIO(png(figure))).convert("RGB")
@@ -210,36 +185,38 @@ def test_a_frame_is_the_picture_that_its_settings_draw(site):
     assert np.abs(np.asarray(frame, dtype=int) - np.asarray(drawn)).max() <= 4
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with browsers.chromium() as browser:
-        yield browser
+def test_the_whole_site_is_under_120_megabytes(site):
+    """A sampled site's pictures stand for those that it leaves out."""
+
+    def sizes(paths):
+        return [path.stat().st_size for path in paths if path.is_file()]
+
+    total = sum(sizes(site.rglob("*"))) - sum(sizes(site.glob("frames/*/*")))
+    for grid in (grid for name in BOOKS for grid in grids_in(name, sample=False)):
+        sharp = set(site.glob(f"frames/{grid.name}-*/*@2.webp"))
+        usual = set(site.glob(f"frames/{grid.name}-*/*")) - sharp
+        total += np.mean(sizes(usual)) * len(grid.states)
+        total += np.mean(sizes(sharp)) * sum(map(grid.is_sharp, grid.states))
+    assert total < 120e6
 
 
-@pytest.fixture(scope="module")
-def address(site):
-    with browsers.serve(site) as address:
-        yield address
+@pytest.mark.parametrize("name", BOOKS)
+def test_a_chapters_first_explorer_is_sharp_at_every_setting(name):
+    for first in grids_in(name, sample=False)[:1]:
+        assert all(map(first.is_sharp, first.states))
 
 
-@pytest.fixture(scope="module")
-def phone(browser, address):
-    faults, page = [], browser.new_page(viewport={"width": 390, "height": 844})
-    page.set_default_timeout(browsers.PATIENCE)
-    page.on("request", lambda r: r.url.startswith(address) or faults.append(r.url))
-    page.on("response", lambda r: r.status < 400 or faults.append(r.url))
-    page.on("pageerror", lambda error: faults.append(error))
-    return page, faults
-
-
-@pytest.fixture
-def page(phone):
-    """A phone's page, which may ask for nothing outside the site and may meet no error."""
-    page, faults = phone
-    faults.clear()
-    yield page
-    page.unroute_all()
-    assert faults == []
+@in_browser
+@pytest.mark.parametrize("width", [390, 1400])
+def test_a_picture_at_rest_is_sharp_at_a_density_of_2(browser, address, width):
+    with browser.new_page(viewport={"width": width, "height": 844}, device_scale_factor=2) as page:
+        page.goto(address + "index.html")
+        explorer = page.locator(".cvar-explorer")
+        explorer.scroll_into_view_if_needed()
+        shown = explorer.locator(".cvar-stack canvas" if width == 390 else "canvas[data-frame]")
+        is_sharp = "canvas => canvas.clientWidth > 250 && canvas.width >= 2 * canvas.clientWidth"
+        page.wait_for_function(is_sharp, arg=shown.first.element_handle())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 @in_browser
@@ -271,7 +248,7 @@ def test_page(page, address, name):
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
     explorers = page.locator(".cvar-explorer").all()
-    calls = [calls_of(cell, "explore") for cell in cells if not is_readers_own(cell)]
+    calls = [calls_of(cell, "explore") for cell in cells]
     assert len(explorers) == sum(map(len, calls)) + (name == "index.html")
     if cells:
         text = page.locator("article").first.text_content()
@@ -316,22 +293,6 @@ def test_the_front_page_starts_the_course_and_its_command_installs_it(page, addr
 
 
 @in_browser
-def test_a_phone_shows_both_halves_of_a_comparison_and_moves_them(page, address):
-    page.goto(address + PAGES[3])
-    explorer = page.locator(".cvar-explorer").first
-    slider, canvas = explorer.get_by_role("slider").first, explorer.locator("canvas[data-frame]")
-    frame, halves = canvas.get_attribute("data-frame"), explorer.locator(".cvar-stack canvas").all()
-    assert len(halves) >= 2
-    for half in halves:
-        box = half.bounding_box()
-        assert box["x"] >= 0 and box["x"] + box["width"] <= 390 and box["width"] > 250
-    before = [half.evaluate("canvas => canvas.toDataURL()") for half in halves]
-    slider.press("ArrowRight" if slider.input_value() == "0" else "ArrowLeft")
-    expect(canvas).not_to_have_attribute("data-frame", frame)
-    assert [half.evaluate("canvas => canvas.toDataURL()") for half in halves] != before
-
-
-@in_browser
 def test_a_solution_unfolds_from_the_keyboard_and_a_chapter_downloads(page, address):
     page.goto(address + PAGES[2])
     fold = page.locator("article details", has_text="Show the solution").first
@@ -343,25 +304,41 @@ def test_a_solution_unfolds_from_the_keyboard_and_a_chapter_downloads(page, addr
     assert download.value.path().read_bytes() == chapters()[1].read_bytes()
 
 
-@in_browser
-def test_a_table_that_is_cut_off_says_so(page, address):
-    page.goto(address + "docs/measurements.html")
-    tables = page.locator(".pst-scrollable-table-container").all()
-    hidden = [table.evaluate("box => box.scrollWidth - box.clientWidth") for table in tables]
-    widest, whole = tables[np.argmax(hidden)], tables[hidden.index(0)]
-    expect(widest.locator("+ p")).to_have_text("Swipe for the rest.")
-    expect(widest.locator("+ p")).to_be_visible()
-    expect(whole.locator("+ p")).to_be_hidden()
+def found(page, address, words):
+    page.goto(f"{address}search.html?q={words}")
+    expect(page.locator(".search-summary")).to_be_visible()
+    return page.locator("#search-results li")
 
 
 @in_browser
-def test_search_finds_a_chapter_and_quotes_no_latex(page, address):
-    page.goto(f"{address}search.html?q=Rockafellar")
-    expect(page.locator("#search-results a[href^='01_']").first).to_be_visible()
-    page.goto(f"{address}search.html?q=variance")
-    expect(page.locator("#search-results .search-summary")).to_contain_text("finished")
-    expect(page.locator("#search-results .context").nth(5)).to_be_visible()
-    assert "\\" not in page.locator("#search-results").inner_text()
+def test_search_matches_from_the_start_of_a_word_and_quotes_no_latex(page, address):
+    results = found(page, address, "ratio").all_inner_texts()
+    assert len(results) > 5 and all(re.search(r"(?i)(?<![a-z])ratio", text) for text in results)
+    expect(found(page, address, "teration")).to_have_count(0)
+    expect(found(page, address, "Rockafellar").locator("a[href^='01_']").first).to_be_visible()
+    assert "\\" not in "".join(found(page, address, "variance").all_inner_texts())
+
+
+@in_browser
+@pytest.mark.parametrize("words", ["adjoint", "likelihood ratio"])
+def test_a_search_result_opens_at_its_section_with_the_words_marked(page, address, words):
+    found(page, address, words).locator("a[href^='0']").first.click()
+    expect(page.locator("h2:target, section:target > :is(h2, h3)")).to_be_attached()
+    page.wait_for_function(
+        """words => {
+            const [first] = CSS.highlights.get("cvar-found") ?? [];
+            const box = first?.getBoundingClientRect();
+            return box?.top > 0 && box.bottom < innerHeight && `${first}`.toLowerCase() == words;
+        }""",
+        arg=words,
+    )
+
+
+def test_the_glossary_links_to_sections(site):
+    """`test_no_link_is_broken` finds each anchor in its page."""
+    written = "".join(cell.source for cell in BOOKS["glossary.html"].cells)
+    links = [link for link in Document(site / "glossary.html").links if re.match(r"\d.*#.", link)]
+    assert len(links) == len(re.findall(r"\.ipynb#", written)) > 50
 
 
 @in_browser
@@ -374,11 +351,3 @@ def test_a_frame_that_does_not_arrive_is_not_passed_over(page, address):
     slider.press("ArrowRight" if slider.input_value() == "0" else "ArrowLeft")
     expect(explorer.get_by_role("status")).to_contain_text("out of date. It could not be loaded")
     expect(canvas).to_have_attribute("data-frame", frame)
-
-
-@in_browser
-def test_a_phone_can_open_the_list_of_chapters(page, address):
-    page.goto(address + "index.html")
-    page.locator(".primary-toggle:visible").click()
-    page.locator(f".bd-sidebar-primary a[href='{PAGES[2]}']:visible").click()
-    expect(page).to_have_url(address + PAGES[2])

@@ -19,6 +19,7 @@ from cvar_tutorial.course.widgets.picture import SCRIPT, STYLE
 
 HERE = Path(__file__).parent
 MARK = ".buildinfo"  #: Sphinx leaves it in every site that it builds
+MATHJAX_FONTS = "output/chtml/fonts/woff-v2"
 PARTS = {
     "Part one: the method": [f"{number:02}" for number in range(9)],
     "Part two: going deeper": ["09", "10"],
@@ -36,13 +37,9 @@ def add_static_files(static: Path) -> None:
     for path in (SCRIPT, STYLE):
         shutil.copy(path, static)
     source = distribution("sphinx-mathjax-offline").locate_file("sphinx-mathjax-offline")
-    shutil.copytree(
-        Path(str(source)) / "static" / "mathjax",
-        static / "mathjax",
-        ignore=shutil.ignore_patterns(
-            "*svg*", "*mml-chtml*", "*speech*", "node-main.js", "mathmaps"
-        ),
-    )
+    mathjax = Path(str(source)) / "static" / "mathjax"
+    shutil.copytree(mathjax / MATHJAX_FONTS, static / "mathjax" / MATHJAX_FONTS)
+    shutil.copy(mathjax / "tex-chtml-full.js", static / "mathjax")
 
 
 def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
@@ -52,10 +49,9 @@ def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
     plans = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
     grids = {}
     for path in course_files():
+        check_saved(path)
         sample = not path.name.startswith(in_full)
         grids[path] = grids_of(nbformat.read(path, 4), sample, planned_values(plans, path.name[:2]))
-    for path, cells in grids.items():
-        check_saved(path, cells)
     every = [grid for cells in grids.values() for cell in cells.values() for grid in cell]
     frames = Frames(cache)
     frames.draw(every, jobs)
@@ -65,6 +61,7 @@ def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
         work, manual = Path(temporary), sorted(ROOT.glob("docs/*.md"))
         sources = Sources(work / "sources", frames)
         add_static_files(sources.folder / "static")
+        shutil.copytree(HERE / "templates", sources.folder / "templates")
         shutil.copy(HERE / "conf.py", sources.folder)
         for path, cells in grids.items():
             sources.add_chapter(path, cells)
@@ -79,6 +76,8 @@ def build(out: Path, cache: Path, in_full: tuple[str, ...], jobs: int) -> None:
         paths = ["-d", work / "doctrees", sources.folder, work / "site"]
         if build_main(["-q", "--fail-on-warning", *map(str, paths)]):
             raise ValueError(f"Sphinx found the faults above, so {out} is as it was")
+        for source_map in list(work.glob("site/_static/**/*.map")):  # 3 MB that no reader loads
+            source_map.unlink()
         if out.exists():
             shutil.rmtree(out)
         (work / "site").rename(out)

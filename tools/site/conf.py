@@ -1,7 +1,8 @@
 """Sphinx's settings. build.py copies them beside the sources that it prepares."""
 
 project = html_title = "cvar-tutorial"
-extensions = ["myst_nb", "sphinx_copybutton"]
+extensions = ["myst_nb", "sphinx_copybutton", "search_index"]
+templates_path = ["templates"]
 exclude_patterns = ["extra", "static", "jupyter_execute"]
 suppress_warnings = ["myst.header"]
 

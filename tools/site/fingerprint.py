@@ -1,4 +1,4 @@
-"""A mark that changes with anything that could change the frames that a module draws."""
+"""A mark that changes with anything that could change the frames that some code draws."""
 
 import ast
 from collections.abc import Iterator
@@ -13,15 +13,15 @@ PACKAGE = Path(cvar_tutorial.__file__).parent
 LIBRARIES = ("matplotlib", "numpy", "scipy", "scikit-fem", "clarabel", "pillow")
 
 
-def fingerprint(module: str, package: Path = PACKAGE) -> str:
-    """Of the code that the module imports, directly or not, the data, and the libraries.
+def fingerprint(script: str, package: Path = PACKAGE) -> str:
+    """Of a script, the code that it imports directly or not, the data, and the libraries.
 
     Comments and docstrings do not count, nor does a table of runs that this code never names.
     """
-    files = [package.joinpath(*module.split(".")[1:]).with_suffix(".py")]
+    files = sorted(set(_imports(script.encode(), package, package)))
     for path in files:
-        files += sorted(set(_imports(path, package)) - set(files))
-    code = " ".join(_read(path.read_bytes())[0] for path in sorted(files))
+        files += sorted(set(_imports(path.read_bytes(), path, package)) - set(files))
+    code = script + " ".join(_read(path.read_bytes())[0] for path in sorted(files))
     digest = sha256(f"{code}{[*map(version, LIBRARIES)]}".encode())
     digest.update(_read(Path(__file__).with_name("frames.py").read_bytes())[0].encode())
     for path in sorted(package.rglob("*")):
@@ -31,8 +31,8 @@ def fingerprint(module: str, package: Path = PACKAGE) -> str:
     return digest.hexdigest()[:10]
 
 
-def _imports(path: Path, package: Path) -> Iterator[Path]:
-    code, nodes = _read(path.read_bytes())
+def _imports(source: bytes, path: Path, package: Path) -> Iterator[Path]:
+    code, nodes = _read(source)
     if "'import_module'" in code:  # names that are found as it runs
         yield from path.parent.rglob("*.py")
     for node in nodes:

@@ -1,16 +1,21 @@
 """Which explorers a chapter shows, and which of their settings the site offers."""
 
-import ast
 import re
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any
 
+from cells import calls_of, explorer_of
+
 from cvar_tutorial.course.widgets.explorer import Explorer
+from cvar_tutorial.course.widgets.own_figures import name_of, plain_function
 
 MOST_FRAMES = 320  #: of one explorer
+#: A setting has a sharp picture too if at most so many controls are away from their defaults. A
+#: chapter's first explorer has one for every setting; more would make the site too large.
+SHARP_MOVES = 2
 NONE: Set[float] = frozenset()
 WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 SUPERSCRIPT = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
@@ -22,10 +27,16 @@ class Grid:
 
     explorer: Explorer
     kept: list[list[int]]
+    code: str = ""  #: what makes the explorer, unless the package has it ready
+    sharp_moves: int = 0
+
+    @property
+    def module(self) -> str:
+        return plain_function(self.explorer.draw).__module__
 
     @property
     def name(self) -> str:
-        return f"{self.explorer.draw.__module__.rpartition('.')[2]}.{self.explorer.draw.__name__}"
+        return f"{self.module.rpartition('.')[2].strip('_')}.{name_of(self.explorer.draw)}"
 
     @property
     def states(self) -> list[tuple[int, ...]]:
@@ -33,68 +44,29 @@ class Grid:
 
     @property
     def home(self) -> tuple[int, ...]:
-        return tuple(list(c.values).index(c.default) for c in self.explorer.controls.values())
+        return tuple(control.home for control in self.explorer.controls.values())
+
+    def is_sharp(self, state: tuple[int, ...]) -> bool:
+        return sum(i != home for i, home in zip(state, self.home, strict=True)) <= self.sharp_moves
 
     def key(self, state: tuple[int, ...]) -> str:
         """The name of a frame in the browser, which knows only the kept positions."""
         return "-".join(str(kept.index(i)) for kept, i in zip(self.kept, state, strict=True))
 
 
-def calls_of(cell: Any, function: str) -> list[ast.Call]:
-    """The calls of `function` in a cell, from the top."""
-    calls = [node for node in ast.walk(_parse(cell)) if isinstance(node, ast.Call)]
-    calls.sort(key=lambda call: call.lineno)
-    return [call for call in calls if getattr(call.func, "id", "") == function]
-
-
-def is_readers_own(cell: Any) -> bool:
-    """Whether the cell puts sliders on a function of the chapter, as in explore(draw, a=...)."""
-    return any(call.keywords for call in calls_of(cell, "explore"))
-
-
-def is_set_up(cell: Any) -> bool:
-    """Whether the cell only imports, perhaps with a message for a missing package."""
-    statements = _parse(cell).body
-    if len(statements) == 1 and isinstance(statements[0], ast.Try):
-        statements = statements[0].body
-    return bool(statements) and all(isinstance(s, ast.Import | ast.ImportFrom) for s in statements)
-
-
-def imports(cell: Any) -> list[str]:
-    """A cell's statements that import from the package."""
-    nodes = [n for n in ast.walk(_parse(cell)) if isinstance(n, ast.Import | ast.ImportFrom)]
-    return [line for line in map(ast.unparse, nodes) if "cvar_tutorial" in line]
-
-
-def look_up(book: Any, name: ast.expr) -> Any:
-    """What a name means after the chapter's imports. Nothing else of the chapter is run."""
-    namespace: dict[str, Any] = {}
-    exec("\n".join(line for cell in book.cells for line in imports(cell)), namespace)
-    return eval(ast.unparse(name), namespace)
-
-
-def _parse(cell: Any) -> ast.Module:
-    code = cell.source if cell.cell_type == "code" else ""
-    return ast.parse(re.sub(r"(?m)^%.*", "", code))
-
-
 def grids_of(book: Any, sample: bool = False, planned: Set[float] = NONE) -> dict[int, list[Grid]]:
     """The explorers of each cell that has any, by the cell's index."""
     found: dict[int, list[Grid]] = {}
     for i, cell in enumerate(book.cells):
-        for call in [] if is_readers_own(cell) else calls_of(cell, "explore"):
-            name = call.args[0]
-            try:
-                explorer = look_up(book, name)
-            except NameError:
-                raise ValueError(
-                    f"explore({ast.unparse(name)}): the site needs an explorer that the chapter "
-                    "imports from cvar_tutorial.course.figures"
-                ) from None
-            prose = " ".join(near.source for near in book.cells[max(i - 2, 0) : i + 2])
-            named = numbers_in(prose)
-            grid = sampled(explorer) if sample else coarsened(explorer, named, planned=planned)
-            found.setdefault(i, []).append(grid)
+        for call in calls_of(cell, "explore"):
+            explorer, code = explorer_of(book.cells[: i + 1], call)
+            if sample:
+                grid = sampled(explorer)
+            else:
+                prose = " ".join(near.source for near in book.cells[max(i - 2, 0) : i + 2])
+                grid = coarsened(explorer, numbers_in(prose), planned=planned)
+                grid = replace(grid, sharp_moves=SHARP_MOVES if found else len(grid.kept))
+            found.setdefault(i, []).append(replace(grid, code=code))
     return found
 
 
@@ -142,5 +114,5 @@ def coarsened(
 
 def sampled(explorer: Explorer) -> Grid:
     """Two positions of each control: enough to test that it moves the picture."""
-    homes = Grid(explorer, []).home
-    return Grid(explorer, [[home - 1, home] if home else [0, 1] for home in homes])
+    controls = explorer.controls.values()
+    return Grid(explorer, [[*range(len(c.values))][max(c.home - 1, 0) :][:2] for c in controls])

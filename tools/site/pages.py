@@ -1,6 +1,5 @@
 """From the repository's notebooks and manual to the sources that Sphinx reads."""
 
-import ast
 import json
 import os
 import re
@@ -12,21 +11,21 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from cells import calls_of, is_set_up
 from downloads import ARCHIVE, write_downloads
 from frames import Frames
-from grids import Grid, calls_of, is_readers_own, is_set_up, look_up
-from panels import layout_of
+from grids import Grid
 from PIL import Image
 
 from cvar_tutorial.course.chapters import chapters
 from cvar_tutorial.course.exercises.checking import UNANSWERED
-from cvar_tutorial.plotting import summary_of
+from cvar_tutorial.course.widgets.panel_boxes import outermost
 
 ROOT = Path(__file__).resolve().parents[2]
 CODE = r"(?ms:^ *```.*?^ *```)|`[^`\n]+`|\$\$[^$]+\$\$|\$[^$\n]+\$"  #: where nothing is rewritten
 NOTE = """<p class="cvar-download"><a href="notebooks/{name}" download>Download this chapter</a>
 to run its code and have your answers checked. The sliders work here as they are.</p>"""
-OWN_SLIDERS = '<p class="cvar-download">To move these sliders, run the chapter in JupyterLab.</p>'
+NO_WORDS = "The figure that the code above draws."
 ONLY_IN_JUPYTER = "Run All Cells"  #: a paragraph with these words is left out
 
 
@@ -49,18 +48,22 @@ class Sources:
         def rewrite(match: re.Match[str]) -> str:
             if tag := match["fold"]:
                 return f"{tag}\n\n" if tag == "<summary>" else f"\n\n{tag}\n\n"
-            if not match["link"]:
+            if match["link"] is None:
                 return match[0]
+            # JupyterLab keeps a heading's capitals and punctuation in its anchor. MyST drops them.
+            anchor = re.sub(r"[^\w#-]", "", match["anchor"].lower())
+            if not match["link"]:
+                return f"]({anchor}"
             target = (page.parent / match["link"]).resolve()
             if not target.is_file():
                 raise ValueError(f"{page.name} links to {match['link']}, which is not a file")
             if target.suffix not in (".md", ".ipynb"):
                 _copy(target, self.place(target))
-            return (
-                "](" + Path(os.path.relpath(self.place(target), self.place(page).parent)).as_posix()
-            )
+            relative = Path(os.path.relpath(self.place(target), self.place(page).parent))
+            return f"]({relative.as_posix()}{anchor}"
 
-        link, fold = r"\]\((?!\w+:)(?P<link>[^)#\s]+)", r"(?P<fold></?summary>|</details>)"
+        link = r"\]\((?!\w+:)(?P<link>[^)#\s]*)(?P<anchor>[^)\s]*)"
+        fold = r"(?P<fold></?summary>|</details>)"
         return re.sub(f"{CODE}|{link}|{fold}", rewrite, text)
 
     def add_page(self, page: Path) -> None:
@@ -86,36 +89,34 @@ class Sources:
                 cell.metadata.tags = ["remove-cell"]
             elif re.fullmatch(r"explore\([\w.]+\)", cell.source.strip()):
                 cell.metadata.tags = ["remove-input"]
-            self.replace_outputs(cell, grids.get(i, []), book, path)
+            self.replace_outputs(cell, grids.get(i, []), path)
 
         if path in chapters():
             title, _, rest = book.cells[0].source.partition("\n")
             book.cells[0].source = f"{title}\n\n{NOTE.format(name=path.name)}\n\n{rest}"
         nbformat.write(book, self.place(path))
 
-    def replace_outputs(self, cell: Any, grids: list[Grid], book: Any, path: Path) -> None:
+    def replace_outputs(self, cell: Any, grids: list[Grid], path: Path) -> None:
         """Pictures become files, and explorers get their frames. No exercise is checked here."""
-        explorers, shown = iter(grids), iter(calls_of(cell, "show"))
+        explorers = iter(grids)
         cell.outputs = [output for output in cell.outputs if not _is_for_jupyter(output)]
         for output in cell.outputs:
             data = output.get("data", {})
-            if grids and _is_explorer(output):
+            if _is_explorer(output):
                 output.data = {"text/html": self.explorer(next(explorers))}
             elif "image/png" in data:
-                call = next(shown, None)
-                about = output.metadata.get("image/png", {})
-                alt = about.get("alt") or _summary(book, call)
-                html = self.still(b64decode(data["image/png"]), alt, about.get("width"))
-                output.data = {"text/html": html + OWN_SLIDERS if _is_explorer(output) else html}
+                html = self.still(b64decode(data["image/png"]), output.metadata)
+                output.data = {"text/html": html}
             elif "text/markdown" in data:
                 data["text/markdown"] = self.markdown(data["text/markdown"], path)
 
-    def still(self, image: bytes, alt: str, width: int | None) -> str:
+    def still(self, image: bytes, metadata: dict[str, Any]) -> str:
         name = f"pictures/{sha256(image).hexdigest()[:12]}.png"
         (self.extra / "pictures").mkdir(parents=True, exist_ok=True)
         (self.extra / name).write_bytes(image)
-        layout = escape(json.dumps(layout_of([self.extra / name])))
-        tag = self.image(name, alt, width)
+        about = metadata.get("image/png", {})
+        tag = self.image(name, about.get("alt", NO_WORDS), about.get("width"))
+        layout = escape(metadata.get("layout", '{"title": "", "panels": []}'))
         return f'<div class="cvar-figure" data-layout="{layout}">{tag}</div>'
 
     def image(self, name: str, alt: str, width: int | None = None) -> str:
@@ -131,7 +132,9 @@ class Sources:
         mark = sha256(f"{self.frames.folder(grid).name}{grid.kept}".encode()).hexdigest()[:8]
         folder = f"frames/{grid.name}-{mark}"
         for state in grid.states:
-            _copy(self.frames.path(grid, state), self.extra / folder / f"{grid.key(state)}.webp")
+            for scale, path in self.frames.paths(grid, state).items():
+                key = grid.key(state) if scale == 1 else f"{grid.key(state)}@{scale}"
+                _copy(path, self.extra / folder / f"{key}.webp")
         controls = [
             dict(
                 label=control.label,
@@ -144,24 +147,32 @@ class Sources:
             )
         ]
         alt = grid.explorer.describe()
-        titles = {grid.key(state): self.frames.title(grid, state) for state in grid.states}
-        facts = dict(controls=controls, alt=alt, folder=folder, titles=titles)
+        layouts = {grid.key(state): self.frames.layout(grid, state) for state in grid.states}
+        titles = {key: layout["title"] for key, layout in layouts.items()}
+        sharp = [grid.key(state) for state in grid.states if grid.is_sharp(state)]
+        facts = dict(controls=controls, alt=alt, folder=folder, titles=titles, sharp=sharp)
         about = escape(json.dumps(facts, ensure_ascii=False))
         still = self.image(f"{folder}/{grid.key(grid.home)}.webp", alt)
-        layout = escape(json.dumps(layout_of([self.frames.path(grid, s) for s in grid.states])))
+        layout = escape(json.dumps({"panels": _panels_of_all(list(layouts.values()))}))
         return (
             f'<div class="cvar-explorer cvar-figure" data-name="{grid.name}" data-about="{about}" '
             f'data-layout="{layout}">{still}</div>'
         )
 
 
-def check_saved(path: Path, grids: dict[int, list[Grid]]) -> None:
+def check_saved(path: Path) -> None:
     """An explorer goes where its picture was saved. Ask before the frames are drawn."""
-    for i, cell in enumerate(nbformat.read(path, 4).cells):
-        if is_readers_own(cell):
-            continue
-        if sum(map(_is_explorer, cell.get("outputs", []))) != len(grids.get(i, [])):
+    for cell in nbformat.read(path, 4).cells:
+        if sum(map(_is_explorer, cell.get("outputs", []))) != len(calls_of(cell, "explore")):
             raise ValueError(f"{path.name} was not run since its explorers changed: make notebooks")
+
+
+def _panels_of_all(layouts: list[dict[str, Any]]) -> list[Any]:
+    """Boxes that hold each panel at every setting, so that it stays still under a slider."""
+    if len({len(layout["panels"]) for layout in layouts}) > 1:
+        return []
+    by_panel = zip(*(layout["panels"] for layout in layouts), strict=True)
+    return [outermost(tuple(box) for boxes in panel for box in boxes) for panel in by_panel]
 
 
 def _is_for_jupyter(output: Any) -> bool:
@@ -172,13 +183,6 @@ def _is_for_jupyter(output: Any) -> bool:
 
 def _is_explorer(output: Any) -> bool:
     return output.get("data", {}).get("text/plain", "").startswith("<explorer")
-
-
-def _summary(book: Any, call: ast.Call | None) -> str:
-    """For a picture saved with no alternative: the docstring of the function that drew it."""
-    figure = call.args[0] if call else None
-    summary = summary_of(look_up(book, figure.func)) if isinstance(figure, ast.Call) else ""
-    return summary or "The figure that the code above draws."
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -1,6 +1,7 @@
 """Where each panel of a figure lies, so that the web site can show them one below another."""
 
 from collections.abc import Iterable
+from math import ceil, floor
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -48,7 +49,7 @@ def panel_boxes(figure: Figure) -> list[list[Box]]:
         by_axes.setdefault(first, []).extend([Bbox.union(frame).padded(ROOM), *around(parts)])
     top = figure.bbox.height
     return [
-        outermost((round(b.x0), round(top - b.y1), round(b.x1), round(top - b.y0)) for b in panel)
+        outermost((floor(b.x0), floor(top - b.y1), ceil(b.x1), ceil(top - b.y0)) for b in panel)
         for panel in [*panels, *by_axes.values()]
     ]
 

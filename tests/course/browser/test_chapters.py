@@ -7,7 +7,7 @@ import shutil
 import nbformat
 import pytest
 from browsers import PATIENCE, command, lab_page, open_notebook
-from grids import calls_of, imports, is_readers_own
+from cells import calls_of, imports, is_in_package
 from playwright.sync_api import expect
 
 from cvar_tutorial.course.chapters import chapters
@@ -76,10 +76,10 @@ def test_chapter(page, open_book, chapter):
     cells = [cell for cell in book.cells if cell.cell_type == "code"]
     pictures = sum("image/png" in out.get("data", {}) for cell in cells for out in cell.outputs)
     explorers = 0
-    for cell in cells:
-        calls = [] if is_readers_own(cell) else calls_of(cell, "explore")
+    for i, cell in enumerate(cells):
+        calls = [call for call in calls_of(cell, "explore") if is_in_package(cells[: i + 1], call)]
         explorers += len(calls)
-        cell.source = "\n".join([*imports(cell), *map(ast.unparse, calls)])
+        cell.source = "\n".join([imports([cell]), *map(ast.unparse, calls)]).strip()
     assert explorers <= pictures
     book.cells = [
         c for c in book.cells if c.source or any("data" in o for o in c.get("outputs", []))

@@ -39,35 +39,66 @@ function buttons(row, { label, options, home }, move) {
 
 const phone = matchMedia("(max-width: 600px)");
 
-/** Adds a canvas for each box of a figure. Returns a function that copies the picture to them. */
-function stack(figure, boxes) {
+const LEAST_SCALE = 0.72; // of a panel on a phone; its smallest text is then 9 pixels high
+
+/** A phone shows no scroll bar, so what is cut off must say so. */
+function sayIfCutOff(box, content) {
+  const hint = Object.assign(document.createElement("p"), {
+    className: "cvar-narrow cvar-swipe",
+    textContent: "Swipe for the rest.",
+    hidden: true,
+  });
+  box.after(hint);
+  const follow = () => (hint.hidden = !(content?.scrollWidth > box.clientWidth + 2));
+  new ResizeObserver(follow).observe(box);
+}
+
+/**
+ * Adds a canvas for each panel of a figure. A panel is a list of boxes [left, top, right, bottom].
+ * Returns a function that copies those boxes, from a picture of any resolution, to the canvases.
+ */
+function stack(figure, still, panels) {
+  const [width, height] = ["width", "height"].map((side) => Number(still.getAttribute(side)));
   const holder = add(figure, "div", { className: "cvar-stack", ariaHidden: "true" });
-  const canvases = boxes.map(() => add(holder, "canvas"));
   figure.classList.add("cvar-stacked");
-  return (picture, width, height) => {
-    if (!phone.matches) return;
-    boxes.forEach((box, i) => {
-      const [x, y, w, h] = box.map((share, side) => Math.round(share * (side % 2 ? height : width)));
-      Object.assign(canvases[i], { width: w, height: h });
-      canvases[i].style.maxWidth = `${Math.round(box[2] * 920)}px`;
-      canvases[i].getContext("2d").drawImage(picture, x, y, w, h, 0, 0, w, h);
-    });
+  const copies = (panels.length ? panels : [[[0, 0, width, height]]]).map((boxes) => {
+    const [left, top] = [0, 1].map((side) => Math.min(...boxes.map((box) => box[side])));
+    const [right, bottom] = [2, 3].map((side) => Math.max(...boxes.map((box) => box[side])));
+    const [w, h] = [right - left, bottom - top];
+    const canvas = add(add(holder, "div"), "canvas", { width: w, height: h });
+    canvas.style.width = `clamp(${LEAST_SCALE * w}px, 100%, ${w}px)`;
+    sayIfCutOff(canvas.parentElement, canvas);
+    return (picture, scale) => {
+      Object.assign(canvas, { width: scale * w, height: scale * h });
+      for (const [x0, y0, x1, y1] of boxes) {
+        const size = [x1 - x0, y1 - y0];
+        const places = [x0, y0, ...size, x0 - left, y0 - top, ...size].map((n) => scale * n);
+        canvas.getContext("2d").drawImage(picture, ...places);
+      }
+    };
+  });
+  return (picture, pixels) => {
+    if (phone.matches && pixels) copies.forEach((copy) => copy(picture, pixels / width));
   };
 }
 
 function showStill(figure, still, { title, panels }) {
-  const copy = stack(figure, [title, ...panels]);
-  const update = () => still.naturalWidth && copy(still, still.naturalWidth, still.naturalHeight);
+  add(figure, "p", { className: "cvar-title", ariaHidden: "true", textContent: title });
+  const copy = stack(figure, still, panels);
+  const update = () => copy(still, still.naturalWidth);
   still.addEventListener("load", update);
   phone.addEventListener("change", update);
   update();
 }
 
 function explore(explorer, still, { panels }) {
-  const { controls, alt, folder, titles } = JSON.parse(explorer.dataset.about);
+  const { controls, alt, folder, titles, sharp } = JSON.parse(explorer.dataset.about);
   const row = add(explorer, "div", { className: "cvar-controls" });
   const element = add(explorer, "div");
   async function request(key) {
+    if (key === viewer.sharpKey && !sharp.includes(viewer.key)) {
+      return queueMicrotask(() => viewer.fail(key, "This setting has no sharp picture."));
+    }
     try {
       const response = await fetch(`${folder}/${key}.webp`);
       if (!response.ok) throw new Error(`the server answered ${response.status}`);
@@ -78,15 +109,16 @@ function explore(explorer, still, { panels }) {
   }
   // The figure's title as text: for screen readers, and for phones, which show only the panels.
   const title = add(element, "p", { className: "cvar-title", ariaLive: "polite" });
-  const copy = stack(element, panels);
-  const update = () => copy(viewer.canvas, viewer.canvas.width, viewer.canvas.height);
+  const copy = stack(element, still, panels);
+  const update = () => copy(viewer.canvas, viewer.canvas.width);
   phone.addEventListener("change", update);
   function painted(key) {
     title.textContent = titles[key];
     update();
   }
   const late = "the connection is slow.";
-  const viewer = new Viewer(element, { controls, alt, request, lanes: 4, late, painted });
+  const options = { controls, alt, request, late, painted, lanes: 4, sharpens: true };
+  const viewer = new Viewer(element, options);
   element.viewer = viewer; // for the tests and the benchmark
   title.before(viewer.status);
   controls.forEach((control, axis) => {
@@ -132,16 +164,13 @@ addEventListener("load", async () => {
   for (const formula of document.querySelectorAll("span.math")) {
     formula.classList.toggle("cvar-long", formula.querySelector("mjx-math")?.offsetWidth > 260);
   }
-  // A phone shows no scroll bar, so a formula or a table that is cut off must say so.
   for (const box of document.querySelectorAll("div.math, .pst-scrollable-table-container")) {
-    const hint = Object.assign(document.createElement("p"), {
-      className: "cvar-narrow cvar-swipe",
-      textContent: "Swipe for the rest.",
-      hidden: true,
-    });
-    box.after(hint);
-    const content = box.querySelector("table, mjx-math");
-    const follow = () => (hint.hidden = !(content?.offsetWidth > box.clientWidth + 2));
-    new ResizeObserver(follow).observe(box);
+    sayIfCutOff(box, box.querySelector("table, mjx-math"));
+  }
+  for (const printed of document.querySelectorAll(".cell_output .output:has(pre)")) {
+    sayIfCutOff(printed, printed.querySelector("pre"));
   }
 });
+
+// The theme leaves a drawer open when a link in it leads to a place on the same page.
+addEventListener("click", ({ target }) => target.closest("a")?.closest("dialog")?.close());
