@@ -29,7 +29,13 @@ LAYERS = [  # a module may import from its own package and from the layers above
     {"cli", "__init__"},
     {"__main__"},
 ]
-DRAWS = {"figure_style.py", "plotting.py", "solver/plot.py", "study/figures.py"}
+DRAWS = {
+    "figure_style.py",
+    "plotting.py",
+    "algorithms/plot.py",
+    "solver/plot.py",
+    "study/figures.py",
+}
 DRAWS |= {"study/curves.py", "comparison/panels.py", "comparison/figures.py"}
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names}
 

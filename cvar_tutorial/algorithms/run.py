@@ -1,11 +1,14 @@
 """The record of a run: its history, and why it ended."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Array
+
+PAPER_EPS = 1e-4  #: the paper's smoothing width
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,26 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
+class Settings:
+    """What the last iteration of a run used, and the solves that choosing and testing it took."""
+
+    step: float
+    eps: float
+    preconditioned: bool
+    solves: int
+    tol: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
     """The last control and threshold, why the run ended, and how it got there.
 
-    `status` is "budget" or "evaluations" when that limit was reached, and otherwise "diverged",
-    "stalled" (nothing was accepted), "interrupted" or "failed". `message` says it in a sentence.
+    `status` is "converged" when `tol` was met, and "budget" or "evaluations" when that limit was
+    reached. Otherwise it is "unsuitable" (an assumption of the recipe fails), "diverged", "stalled"
+    (nothing was accepted), "interrupted" or "failed". `message` says it in a sentence.
+
+    The `z` of a converged run is a weighted mean of its last controls. A run that was read from a
+    study's folder has None for the fields after `failures`.
     """
 
     z: Array = field(repr=False)
@@ -40,6 +58,24 @@ class Run:
     message: str
     history: History = field(repr=False)
     failures: int = field(default=0, repr=False)  #: evaluations left out under on_failure="skip"
+    settings: Settings | None = field(default=None, repr=False)
+    cvars: Array | None = field(default=None, repr=False)  #: each batch's estimate of the CVaR
+    gaps: Array | None = field(default=None, repr=False)  #: the estimated gaps; NaN where unknown
+    total_solves: int | None = field(default=None, repr=False)  #: with those after the last step
+
+    @property
+    def solves(self) -> int:
+        """All full solves of the run."""
+        return self.total_solves or int(self.history.solves.max(initial=0))
+
+    def plot(self, ax: Any = None) -> Any:
+        """The CVaR with its estimated gap, and the sample size, against the solves.
+
+        `ax` is a matplotlib Axes for the first, or a pair for both. Returns the figure.
+        """
+        from .plot import progress
+
+        return progress(self, ax)
 
 
 def left_out(failures: int) -> str:

@@ -7,9 +7,10 @@ from math import ceil
 import numpy as np
 
 from ..checks import Array
-from ..problems.base import Evaluation, Problem
+from ..problems.base import Problem
 from ..problems.budget import Budget
 from ..risk import Tail
+from .batch import Batch, Solved
 
 EAGER_BELOW = 0.8  #: below this beta, so many adjoints are needed that computing all is quicker
 
@@ -43,6 +44,7 @@ class Sampler(ABC):
     """Turns a control and a sample size into an `Estimate`, and pays for the work."""
 
     audit_share = 0.0  #: rejected draws solved to test a bound, for each sample
+    batch: Batch  #: the samples of the latest estimate, for whoever watches the run
 
     def __init__(self, setup: Setup) -> None:
         self.problem = setup.problem
@@ -59,16 +61,17 @@ class Sampler(ABC):
     def adapt(self, allowed_variance: float, max_growth: float) -> None:  # noqa: B027
         """Lets a sampler with a second sample size put that to the norm test too."""
 
-    def solve(self, z: Array, xi: Array, *, eager: bool = True) -> Evaluation:
+    def solve(self, z: Array, xi: Array, *, eager: bool = True) -> Solved:
         self.budget.spend(solves=len(xi))
-        return self.problem.evaluate(z, xi, eager=eager)
+        full = self.problem.evaluate(z, xi, eager=eager)
+        return Solved(full.losses, full.gradients, full.snapshots, z=z, xi=xi)
 
     def draw_candidates(self, size: int) -> Array:
         """Draws from rho that a cheap model is about to judge."""
         self.budget.spend(evaluations=size)
         return self.problem.sample(self.rng, size)
 
-    def weighted_estimate(self, full: Evaluation, weights: Array) -> Estimate:
+    def weighted_estimate(self, full: Solved, weights: Array) -> Estimate:
         """The threshold (5), then the mean and variance of w g'(f - t) grad f / (1 - beta)."""
         weights = leave_out(weights, full.losses)
         t, slopes = self.tail_of(full.losses, weights / len(weights), 1 - self.beta)
@@ -85,13 +88,13 @@ class Sampler(ABC):
         slopes[solved] = tail.slopes
         return tail.threshold, slopes
 
-    def gradient_terms(self, full: Evaluation, weights: Array, slopes: Array) -> Array:
+    def gradient_terms(self, full: Solved, weights: Array, slopes: Array) -> Array:
         """The gradient samples v_j with g' > 0. The others are zero and need no adjoint."""
         active = slopes > 0
         self.budget.spend(solves=int(active.sum()))
-        if not active.any():
-            return np.empty((0, len(self.problem.z0)))
-        return (weights * slopes / (1 - self.beta))[active, None] * full.gradients(active)
+        gradients = full.gradients(active) if active.any() else np.empty((0, len(full.z)))
+        self.batch = Batch(self.problem, full, weights, slopes, gradients)
+        return (weights * slopes / (1 - self.beta))[active, None] * gradients
 
     def mean_and_variance(self, gradient_samples: Array, size: int) -> tuple[Array, float]:
         """Of `size` vectors: the rows of `gradient_samples`, and zeros for the rest."""

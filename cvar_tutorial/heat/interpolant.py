@@ -42,6 +42,7 @@ class Interpolant(HeatProblem):
         self.z0 = problem.z0
         self.inputs = problem.inputs
         self.metric = problem.metric
+        self.known_step = problem.known_step
         if self.model.dimension > 2:
             raise ValueError(
                 f"problem has {self.model.dimension} random parameters; quadrature and "

@@ -11,6 +11,8 @@ from .coefficients import COEFFICIENTS, AffineCoefficient, Field
 from .fem import HeatModel, three_sources
 
 MAX_CELLS = 256
+NU = 0.1  #: the paper gives none; with this one, its step size suits its two problems
+PAPER_STEP = 0.5
 UNIFORM = stats.uniform()
 HeatModeller = AffineModeller  #: its released name
 
@@ -35,13 +37,12 @@ class HeatProblem(AffineProblem):
     """
 
     model: HeatModel
-    is_plate = True
 
     def __init__(
         self,
         kappa: str | AffineCoefficient = "kappa1",
         *,
-        nu: float = 0.1,
+        nu: float = NU,
         cells: int = 32,
         source: Field = three_sources,
     ) -> None:
@@ -55,6 +56,9 @@ class HeatProblem(AffineProblem):
         self.model = model = HeatModel(kappa, source, checks.non_negative("nu", nu), cells)
         inputs = [UNIFORM] * model.dimension
         self._describe(z0=np.zeros(cells - 1), sample=inputs, inner=model.edge_mass)
+        is_papers = kappa is COEFFICIENTS["kappa1"] or kappa is COEFFICIENTS["kappa2"]
+        if is_papers and nu == NU and source is three_sources:
+            self.known_step = PAPER_STEP
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return rng.random((size, self.model.dimension))

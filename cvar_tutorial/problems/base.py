@@ -73,7 +73,7 @@ class Problem(ABC):
     l1: L1Term | None = None
     exact_gradient = False  #: the package computes the gradient, so no solve is spent to test it
     certified = False  #: the surrogate's bound is proved, so rejected draws need no audit
-    is_plate = False  #: the paper's problem, which its step size was chosen for
+    known_step: float | None = None  #: a step size that is known to suit this problem
     failures = 0  #: evaluations that gave no result and were left out
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
@@ -126,13 +126,26 @@ class Problem(ABC):
         losses = self.smooth_losses(z, xi)
         return Evaluation(losses, lambda rows: self.smooth_gradients(z, xi[rows]))
 
+    def surrogate_gradients(self, surrogate: Surrogate, xi: Array) -> Array:
+        """The approximate gradients, in the inner product of `inner`."""
+        return surrogate.gradients(xi)
+
     def project(self, z: Array) -> Array:
         """The admissible control nearest to z."""
         return self.polyhedron.project(z, self.metric) if self.polyhedron else z
 
+    @property
+    def has_own_projection(self) -> bool:
+        """Whether the admissible controls are known only through `project`."""
+        return type(self).project is not Problem.project
+
     def inner(self, a: Array, b: Array) -> Array:
         """The inner product of controls, row by row."""
-        return np.einsum("...i,...i", a @ self.metric.matrix if self.metric else a, b)
+        return np.einsum("...i,...i", self.derivatives(a), b)
+
+    def derivatives(self, gradients: Array) -> Array:
+        """The partial derivatives that belong to gradients in the inner product `inner`."""
+        return self.metric.dual(gradients) if self.metric else gradients
 
     def norm(self, z: ArrayLike) -> Any:
         """The norm of a control, or of each row of an array of controls."""

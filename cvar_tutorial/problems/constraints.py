@@ -26,9 +26,12 @@ Part = tuple[Any, Array, Array]  #: a matrix, and the least and greatest values 
 
 
 class Polyhedron:
-    """The controls with rows @ z <= limits, the first `equalities` of them with equality."""
+    """The controls with rows @ z <= limits, the first `equalities` of them with equality.
 
-    def __init__(self, bounds: Any, constraints: Any, z0: Array) -> None:
+    `feasible` says that such a control is known to exist, which spares a linear program.
+    """
+
+    def __init__(self, bounds: Any, constraints: Any, z0: Array, *, feasible: bool = False) -> None:
         n = len(z0)
         self.lower, self.upper = _bounds(bounds, n)
         parts = [(sparse.identity(n, format="csr"), self.lower, self.upper)]
@@ -37,7 +40,7 @@ class Polyhedron:
             constraints = [constraints] if constraints else []
         for i, constraint in enumerate(constraints):
             parts.append(_linear(f"constraints[{i}]", constraint, z0))
-        if constraints and not _is_feasible(parts):
+        if constraints and not feasible and not _is_feasible(parts):
             i = next(i for i in range(len(constraints)) if not _is_feasible(parts[: i + 2]))
             others = []
             if bounds is not None:

@@ -110,6 +110,10 @@ class CustomProblem(Problem):
         projected = self._functions["project"](z.copy())
         return checks.shaped("the result of project", projected, z.shape).copy()
 
+    @property
+    def has_own_projection(self) -> bool:
+        return "project" in self._functions or type(self).project is not CustomProblem.project
+
     def screening_pays(self, draws: int) -> bool:
         return "surrogate" in self._functions
 

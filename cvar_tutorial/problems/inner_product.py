@@ -51,6 +51,10 @@ class Metric:
     def diagonal(cls, entries: Array) -> "Metric":
         return cls(sparse.diags(entries) if len(entries) > DENSE else np.diag(entries))
 
+    def dual(self, rows: Array) -> Array:
+        """E times each row: from the gradient in this inner product to partial derivatives."""
+        return np.asarray(rows @ self.matrix)
+
     def riesz(self, rows: Array) -> Array:
         """E^-1 times each row: from partial derivatives to the gradient in this inner product."""
         if sparse.issparse(self.matrix):

@@ -246,7 +246,9 @@ def test_convection_stays_out_of_the_coercivity_constant():
     given, xi = case("wind"), np.array([[0.2, -0.3, -9, 0, 0, 0]])
     calm = given.changed(coefficients=lambda xi: np.exp(xi[:, :4])).model
     without = case("").problem.model
-    assert calm.kappa_min(xi, calm.coefficients(xi)) == without.kappa_min(xi, without.coefficients(xi))
+    assert calm.kappa_min(xi, calm.coefficients(xi)) == without.kappa_min(
+        xi, without.coefficients(xi)
+    )
 
 
 @pytest.mark.parametrize("reaction", [[], [1e-6 * MASS]])

@@ -1,7 +1,5 @@
 """Problems in the forms that people have them, and the checks on them."""
 
-import warnings
-
 import cvxpy as cp
 import joblib
 import known_problems
@@ -176,13 +174,3 @@ def test_the_result_does_not_depend_on_the_workers():
     ):
         assert both(3) == both(1)
         assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
-
-
-def test_the_plates_step_is_not_taken_elsewhere_in_silence():
-    with pytest.warns(UserWarning, match="No step was given.*ct.solve"):
-        unasked = ct.minimize_cvar(line_problem(), 0.9, budget=200)
-    with pytest.warns(UserWarning, match="No step was given"):
-        ct.minimize_mean(line_problem(), budget=200)
-    with warnings.catch_warnings(action="error"):
-        assert ct.minimize_cvar(line_problem(), 0.9, step=0.5, budget=200).z == unasked.z
-        ct.minimize_cvar(ct.HeatProblem(cells=4), 0.9, budget=60)

@@ -21,7 +21,8 @@ class ControlVariateSampler(PredictedPoolSampler):
         slopes = picked.slopes[:, None]
         in_tail = picked.slopes > 0
         # The surrogate's gradient samples, as they would be with g' = 1.
-        reduced = picked.weights[:, None] * surrogate.gradients(picked.xi) / (1 - self.beta)
+        predicted = self.problem.surrogate_gradients(surrogate, picked.xi)
+        reduced = picked.weights[:, None] * predicted / (1 - self.beta)
 
         # The correction v - v_r has two parts: the error in g', and the error in grad f.
         corrections = (slopes - picked.predicted_slopes[:, None]) * reduced

@@ -72,7 +72,7 @@ class PredictedPool:
         chunk = max(1, 8 * BLOCK // max(len(gradient), 64))  # a few megabytes of gradients
         for start in range(0, len(active), chunk):
             rows = active[start : start + chunk]
-            gradients = surrogate.gradients(pool.xi[rows])
+            gradients = problem.surrogate_gradients(surrogate, pool.xi[rows])
             scores[rows] = slopes[rows] * np.sqrt(problem.inner(gradients, gradients))
             gradient += slopes[rows] @ gradients / tail
         second_moment = scores @ scores / (tail * (1 - beta))

@@ -1,0 +1,82 @@
+"""The mean loss of a few fixed samples of the tail, as a function of the control."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...checks import Array
+from ...problems.base import Problem
+from ...problems.budget import Budget
+from ...problems.curvature import TOO_FAR, column_scales
+from ..batch import Batch
+
+DIFFERENCE = 1e-3  #: the share by which a difference changes the loss; float32 still resolves it
+SHORTER_TRIES = 4  #: each time that the loss fails, a difference is a hundred times shorter
+
+
+class TailLoss:
+    """The same samples at every control, so that differences hold no sampling noise."""
+
+    def __init__(self, problem: Problem, batch: Batch, count: int, budget: Budget) -> None:
+        rows, self.shares = batch.pick(count)
+        self.problem = problem
+        self.budget = budget
+        self.z = batch.z
+        self.xi = batch.xi[rows]
+        self.losses = batch.losses[rows]
+        self.derivatives = batch.derivatives[rows]
+        #: the root mean square of each partial derivative
+        self.slopes = column_scales(batch.shares @ batch.derivatives**2)
+        #: a typical size of the loss. If all losses are 0, a unit change of a control supplies it
+        self.scale = batch.scale or float(np.median(self.slopes * np.maximum(abs(self.z), 1)))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """A user's loss may be undefined beyond them."""
+        polyhedron = self.problem.polyhedron
+        if polyhedron is None or self.problem.exact_gradient:
+            return np.full(len(self.z), -np.inf), np.full(len(self.z), np.inf)
+        return polyhedron.lower, polyhedron.upper
+
+    def rise(self, z: Array) -> float:
+        """How much higher the mean loss is at z than at the batch's control."""
+        self.budget.spend(solves=len(self.xi))
+        with np.errstate(all="ignore"):
+            return float(self.mean(self.problem.smooth_losses(z, self.xi) - self.losses))
+
+    def derivatives_at(self, z: Array) -> Array:
+        """One row for each sample, which takes two solves."""
+        if np.array_equal(z, self.z):
+            return self.derivatives
+        self.budget.spend(solves=2 * len(self.xi))
+        with np.errstate(all="ignore"):
+            return self.problem.derivatives(self.problem.smooth_gradients(z, self.xi))
+
+    def gradient_change(self, z: Array) -> Array:
+        return self.mean(self.derivatives_at(z) - self.derivatives)
+
+    def hessians_times(self, v: Array) -> Array:
+        """Each sample's Hessian times v, by a short difference that stays within the bounds."""
+        low, high = self.bounds
+        length = DIFFERENCE * self.scale / np.linalg.norm(self.slopes * v)
+        v = np.where(high > low, v, 0.0)
+        length = np.min((high - low)[v != 0] / abs(v[v != 0]), initial=length)
+
+        def difference(length: float) -> Array:
+            step = length * v
+            start = np.clip(self.z, low - np.minimum(step, 0), high - np.maximum(step, 0))
+            end = np.clip(start + step, low, high)
+            return (self.derivatives_at(end) - self.derivatives_at(start)) / length
+
+        for _ in range(SHORTER_TRIES):
+            with suppress(*TOO_FAR):
+                return difference(length)
+            length /= 100
+        return difference(length)
+
+    def mean(self, rows: Array) -> Array:
+        """Over the samples that did not fail."""
+        worked = np.isfinite(rows.reshape(len(rows), -1)).all(axis=1)
+        if not worked.any():
+            raise ArithmeticError("the loss failed for every sample")
+        return self.shares[worked] @ rows[worked] / self.shares[worked].sum()
