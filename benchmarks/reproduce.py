@@ -12,7 +12,6 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from dimensions import write_dimensions
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
@@ -191,7 +190,6 @@ def write_study(name: str, jobs: int) -> None:
 
 TABLES = {
     "variances": write_table,
-    "dimensions": write_dimensions,
     "patchwork_optimum": write_patchwork_optimum,
     "saa_costs": write_saa_costs,
     "rom_optimum": write_rom_optimum,

@@ -12,7 +12,7 @@ import yaml
 from helpers import ROOT
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.results import tables
+from cvar_tutorial.course.retired import tables
 
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -105,8 +105,8 @@ def test_links_and_code_references_in_the_manual(page):
 
 def test_the_measurements_page_shows_the_shipped_results():
     text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
-    shown = [tables.solves(), tables.times(), tables.savings(), tables.control_variate_seconds()]
-    shown += [tables.constant_batch(), tables.baselines(), tables.saa_costs(), tables.crossover()]
+    shown = [tables.solves(), tables.times(), tables.savings()]
+    shown += [tables.constant_batch(), tables.saa_costs(), tables.crossover()]
     for table in [*shown, tables.race("race"), tables.race("patchwork")]:
         assert table in text
 

@@ -139,7 +139,7 @@ def test_the_released_ways_to_call_and_to_write_an_explorer():
 def test_assigning_to_a_constant_that_has_moved_reaches_the_code(monkeypatch):
     from cvar_tutorial.course import examples
 
-    monkeypatch.setattr("cvar_tutorial.course.examples.portfolio.REQUIRED_RETURN", 0.011)  # to undo
+    monkeypatch.setattr("cvar_tutorial.course.retired.portfolio.REQUIRED_RETURN", 0.011)  # to undo
     examples.REQUIRED_RETURN = 0.012
     assert examples.nearest_portfolio([0.0, 1.0, 0.0]) @ examples.MEAN == pytest.approx(0.012)
 

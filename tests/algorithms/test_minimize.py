@@ -10,10 +10,9 @@ from scipy.stats import norm
 
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.minimize import METHODS
-from cvar_tutorial.course.examples.portfolio import (
-    MEAN,
+from cvar_tutorial.course.examples.portfolio import MEAN, portfolio_cvar
+from cvar_tutorial.course.retired.portfolio import (
     nearest_portfolio,
-    portfolio_cvar,
     portfolio_optimum,
     portfolio_problem,
 )

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint
 import cvar_tutorial as ct
 from cvar_tutorial.course.examples import portfolio
 from cvar_tutorial.course.exercises import EXERCISES
+from cvar_tutorial.course.retired.portfolio import portfolio_optimum
 
 HELD = np.full(12, 1 / 12)
 RETURNS = portfolio.simulated_returns(months=500, assets=12)
@@ -40,7 +41,7 @@ def test_trading_stops_at_the_cost_of_exercise_4():
 
 
 def test_the_optimum_of_the_three_assets_and_the_overfitted_table():
-    assert portfolio.portfolio_optimum().round(2).tolist() == [0.45, 0.12, 0.43]
+    assert portfolio_optimum().round(2).tolist() == [0.45, 0.12, 0.43]
     months = stats.multivariate_normal(portfolio.MEAN, portfolio.COVARIANCE).rvs(
         120, random_state=1
     )

@@ -2,17 +2,16 @@
 
 from dataclasses import replace
 
-import dimensions
 import numpy as np
 import pytest
 import reproduce
+from scipy.stats import qmc
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.results import tables
 from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.course.results.variances import LEVELS, tabulated
+from cvar_tutorial.course.retired import tables
 from cvar_tutorial.course.saa import fixed_sample
-from cvar_tutorial.heat.coefficients import patchwork
 from cvar_tutorial.study.ratios import interval
 from cvar_tutorial.study.runner import heat_problem
 from cvar_tutorial.study.summary import Summary
@@ -47,20 +46,15 @@ def test_a_shipped_run_begins_as_the_code_runs_it(run, monkeypatch):
         np.testing.assert_allclose(again[column][:steps], stored[column][:steps], rtol=2e-3)
 
 
-def test_the_plot_against_dimension_comes_from_the_real_methods():
-    with np.load(RESULTS / "dimensions.npz") as archive:
-        stored = {name: values[1] for name, values in archive.items()}
-    problem = ct.HeatProblem(patchwork(2))
-    for name, value in dimensions.measure(problem, 0, stored["truth"]).items():
-        assert value == pytest.approx(stored[name][0], rel=1e-3)
-    error = problem.norm(dimensions.gauss(problem)[1] - stored["truth"])
-    assert error / problem.norm(stored["truth"]) == pytest.approx(stored["gauss"], rel=1e-3)
-
-
 def test_the_patchworks_optimum_has_no_gradient_on_fresh_points():
     problem, best = heat_problem("patchwork"), reproduce.optimum(shipped("patchwork").cases[0])
-    there, short = (problem.norm(dimensions.sobol(problem, 7, 2048, z)) for z in (best, 0.9 * best))
-    assert there < short / 4
+    xi = qmc.Sobol(10, seed=7).random(2048)
+
+    def slope(z):
+        in_tail = np.argsort(problem.losses(z, xi))[-round(0.05 * len(xi)) :]
+        return problem.norm(problem.gradients(z, xi[in_tail]).mean(axis=0))
+
+    assert slope(best) < slope(0.9 * best) / 4
 
 
 def test_the_interval_holds_a_known_ratio_and_narrows_with_more_seeds():
@@ -112,7 +106,7 @@ def test_a_table_calls_its_costs_interpolated_if_they_are(monkeypatch):
         raise Interpolates
 
     every = [tables.solves, tables.constant_batch, tables.baselines, tables.saa_costs]
-    every += [tables.time_ratios, tables.times, tables.savings, tables.control_variate_seconds]
+    every += [tables.times, tables.savings, tables.control_variate_seconds]
     for table in [*every, tables.race_shares, lambda: tables.race("race")]:
         with monkeypatch.context() as patch:
             patch.setattr(Summary, "log_errors_at", refuse)

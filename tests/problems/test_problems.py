@@ -14,7 +14,7 @@ from scipy import sparse, stats
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.examples.portfolio import nearest_portfolio
+from cvar_tutorial.course.retired.portfolio import nearest_portfolio
 
 TABLE = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None]
 WHOLE = LinearConstraint(np.ones(3), 1, 1)
@@ -97,7 +97,7 @@ def test_a_short_projection_is_exact():
 def test_the_nearest_portfolio_from_afar_and_when_there_is_none(monkeypatch):
     nearest = nearest_portfolio(1e6 * np.array([1, -0.3, 0.6]))
     assert nearest == pytest.approx([0.753, 0, 0.247], abs=5e-4)
-    monkeypatch.setattr("cvar_tutorial.course.examples.portfolio.REQUIRED_RETURN", 0.02)
+    monkeypatch.setattr("cvar_tutorial.course.retired.portfolio.REQUIRED_RETURN", 0.02)
     with pytest.raises(ValueError, match="infeasible"):
         nearest_portfolio(np.ones(3))
 

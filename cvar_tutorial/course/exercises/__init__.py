@@ -8,6 +8,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from ... import checks
+from ..retired.exercises import EXERCISES as RETIRED
 from .checking import UNANSWERED, Answer, is_ours
 
 #: If this environment variable names a file, every check adds a line to it. `mark` reads the file.
@@ -18,7 +19,7 @@ EXERCISES = {
     for module in iter_modules(__path__)
     if module.name.startswith("chapter_")
     for number, exercise in import_module(f"{__name__}.{module.name}").EXERCISES.items()
-}
+} | RETIRED
 
 
 class Outcome(StrEnum):

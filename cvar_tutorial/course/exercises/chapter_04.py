@@ -55,13 +55,6 @@ def _variance(tail_samples: Array, size: int, E: Array) -> float:
     return float(np.trace(E @ np.cov(samples.T)))
 
 
-def _decrease(partial_derivatives: Array, hessians: Array) -> float:
-    mean = partial_derivatives.mean(axis=0)
-    return float(mean @ np.linalg.solve(hessians.mean(axis=0), mean) / 2)
-
-
-_HESSIANS = np.array([np.eye(2) + np.outer(row, row) for row in _ROWS[::-1]])
-
 EXERCISES = {
     "4.1": Exercise(
         lambda rows, length, theta: _next_size(rows, (theta * length) ** 2),
@@ -94,24 +87,6 @@ EXERCISES = {
             ),
             "That is the variance within the tail. The zero rows count too.": (
                 lambda rows, size, E: _variance(rows, len(rows), E)
-            ),
-        },
-    ),
-    "4.4": Exercise(
-        _decrease,
-        [(_ROWS, _HESSIANS), (_ROWS[:2], _HESSIANS[:2])],
-        "The mean of quadratic functions is quadratic. Find its minimiser, then its value there.",
-        {
-            "The quadratic part takes back half of the linear part's decrease.": (
-                lambda rows, hessians: 2 * _decrease(rows, hessians)
-            ),
-            "Return the decrease as a positive number.": (
-                lambda rows, hessians: -_decrease(rows, hessians)
-            ),
-            "All the draws share one control: average first, and then minimise.": (
-                lambda rows, hessians: np.mean(
-                    [_decrease(rows[[j]], hessians[[j]]) for j in range(len(rows))]
-                )
             ),
         },
     ),

@@ -4,14 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....plotting import COLOURS, GREY, INK, PALE, log_axes, panels
-from ...examples.portfolio import (
-    MEAN,
-    REQUIRED_RETURN,
-    portfolio_cvar,
-    portfolio_optimum,
-    portfolio_problem,
-)
+from ...examples.portfolio import MEAN, portfolio_cvar
 from ...results.explorer_runs import Curves, stored
+from ...retired.portfolio import REQUIRED_RETURN, portfolio_optimum, portfolio_problem
 from ...widgets.explorer import Control, explorer
 from ..descent import history_of
 
