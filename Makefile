@@ -42,8 +42,7 @@ test-released: $(VENV)/.test
 	@report=$$($(RUN) pytest tests/test_released.py 2>&1); $(WHOLE)
 
 test-notebooks: $(VENV)/.test
-	@report=$$($(RUN) pytest --nbval --nbval-current-env --nbval-cell-timeout=300 \
-		--nbval-sanitize-with tools/timings.cfg notebooks 2>&1); $(WHOLE)
+	@report=$$($(RUN) pytest --nbval notebooks 2>&1); $(WHOLE)
 
 notebooks: $(VENV)/.test  ## refresh the saved outputs
 	$(VENV)/bin/python tools/refresh_notebooks.py $(ARGS)

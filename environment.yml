@@ -18,6 +18,8 @@ dependencies:
   - clarabel>=0.11.1
   - filelock>=3.16.1
   - anywidget>=0.9.18
+  - pytest>=8.3.3  # with nbval, to check the chapters: pytest --nbval notebooks
+  - nbval>=0.11.0
   - pip
   - pip:
       - scikit-fem>=10.0.2

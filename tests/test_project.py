@@ -75,6 +75,8 @@ def test_pip_and_conda_ask_for_the_same_packages():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     expected = [*project["dependencies"], "python" + project["requires-python"]]
+    tests = project["optional-dependencies"]["test"]
+    expected += [package for package in tests if package.startswith(("pytest>", "nbval>"))]
     assert sorted(conda + pip["pip"]) == sorted([*expected, "pip", "--editable ."])
 
 

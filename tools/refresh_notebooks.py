@@ -1,8 +1,5 @@
 """Run the chapters named, or all and the README's figure, and save any that changed."""
 
-import configparser
-import json
-import re
 import sys
 from pathlib import Path
 
@@ -20,12 +17,6 @@ METADATA = {
 }
 
 
-def without_timings(text: str) -> str:
-    rules = configparser.ConfigParser()
-    rules.read(Path(__file__).with_name("timings.cfg"), encoding="utf-8")
-    return re.sub(rules["timings"]["regex"], "", json.dumps(json.loads(text), ensure_ascii=False))
-
-
 def remove_widgets(notebook: nbformat.NotebookNode) -> None:
     """A widget is of no use without its kernel. The note and the still after it stay."""
     for cell in notebook.cells:
@@ -40,7 +31,7 @@ def refresh(path: Path) -> bool:
     remove_widgets(notebook)
     notebook.metadata = nbformat.from_dict(METADATA | edition_mark(notebook))
     text = nbformat.writes(notebook) + "\n"
-    changed = without_timings(text) != without_timings(path.read_text(encoding="utf-8"))
+    changed = text != path.read_text(encoding="utf-8")
     if changed:
         path.write_text(text, encoding="utf-8")
     return changed

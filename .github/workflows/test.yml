@@ -17,3 +17,16 @@ jobs:
         env:
           REQUIRE_BROWSER: "1"
       - run: make check-install
+  conda:
+    runs-on: ubuntu-latest
+    defaults:
+      run:
+        shell: bash -el {0}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-file: environment.yml
+          create-args: python=3.14
+      - run: pytest --nbval notebooks
+      - run: python tools/check_nbval.py

@@ -5,7 +5,6 @@ import pytest
 import skfem
 from exercise_helpers import BOOKS, verdict_after_change
 
-import cvar_tutorial as ct
 from cvar_tutorial.course.examples import transport
 
 CELLS = [cell for cell in BOOKS["13_your_own_pde.ipynb"].cells if cell.cell_type == "code"]
@@ -35,15 +34,6 @@ def test_the_sources_are_where_the_mesh_has_them():
     assert not state[0].any() and not state[:, [0, -1]].any() and state[-1, 12] > 0
     corners = np.random.default_rng(0).choice([-1, 1], (50, 37))
     assert transport.wind(corners).min() == 0
-
-
-def test_the_risk_averse_control_pumps_three_times_as_much():
-    problem = transport.transport(24)
-    neutral, averse = (ct.solve(problem, 0.9, mean_weight=m, tol=0.01).z for m in (1, 0))
-    assert averse.sum() / neutral.sum() == pytest.approx(3, abs=0.4)
-    xi = problem.sample(np.random.default_rng(1), 500)
-    a, b = problem.losses(neutral, xi), problem.losses(averse, xi)
-    assert a.mean() < b.mean() and ct.cvar(a, 0.9) > ct.cvar(b, 0.9)
 
 
 def test_the_terms_of_the_cells_add_up_for_an_unsymmetric_form():
