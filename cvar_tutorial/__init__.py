@@ -5,6 +5,7 @@ The names below are the public interface. Submodules are there to be read, and m
 
 from . import released  # noqa: F401  (first, so that it sees every later import)
 from .algorithms.minimize import minimize_cvar, minimize_mean
+from .comparison.driver import compare
 from .heat.coefficients import AffineCoefficient
 from .heat.problem import HeatProblem
 from .heat.reference import reference_solution
@@ -26,6 +27,7 @@ __all__ = [
     "HeatProblem",
     "build_rom",
     "check_gradient",
+    "compare",
     "cvar",
     "evaluate",
     "load_study",

@@ -17,6 +17,7 @@ from .figure_style import GREY as GREY
 from .figure_style import INK as INK
 from .figure_style import PALE as PALE
 from .figure_style import StyledFigure
+from .names import NAMES as NAMES
 
 # Each method has one colour, which nothing else uses. The first six are Okabe and Ito's
 # colour-blind safe ones; the last three, from Paul Tol's muted set, are told apart by lightness.
@@ -30,20 +31,6 @@ COLOURS = {
     "fixed": "#999933",
     "sobol": "#882255",
     "solve": "#332288",
-}
-NAMES = {
-    "plain": "Algorithm 1",
-    "importance": "Algorithm 2",
-    "recycled": "Algorithm 2, recycled",
-    "gradient-weighted": "gradient-weighted",
-    "control-variate": "control variate",
-    "learned": "learned",
-    "fixed": "fixed sample, random",
-    "sobol": "fixed sample, Sobol",
-    "solve": "ct.solve",
-    "kappa1": "κ₁",
-    "kappa2": "κ₂",
-    "patchwork": "patchwork",
 }
 WIDTH = 9.2 + 1e-9  #: inches; older matplotlib rounds 9.2 times 100 down, to 919 pixels
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

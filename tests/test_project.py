@@ -16,9 +16,9 @@ from cvar_tutorial.course.retired import tables
 
 PACKAGE = ROOT / "cvar_tutorial"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-INTERFACE = ["api.md", "solver.md", "pde.md"]
+INTERFACE = ["api.md", "solver.md", "pde.md", "compare.md"]
 LAYERS = [  # a module may import from its own package and from the layers above it in this list
-    {"checks", "released", "figure_style"},
+    {"checks", "released", "figure_style", "names"},
     {"risk", "plotting"},
     {"problems"},
     {"algorithms", "pde"},

@@ -24,11 +24,18 @@ def remove_widgets(notebook: nbformat.NotebookNode) -> None:
             cell.outputs = [out for out in cell.outputs if WIDGET_VIEW not in out.get("data", {})]
 
 
+def remove_progress_bars(notebook: nbformat.NotebookNode) -> None:
+    for cell in notebook.cells:
+        if "remove-stderr" in cell.metadata.get("tags", []):
+            cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+
+
 def refresh(path: Path) -> bool:
     notebook = nbformat.read(path, as_version=4)
     options = dict(record_timing=False, store_widget_state=False, coalesce_streams=True)
     NotebookClient(notebook, timeout=300, kernel_name="python3", **options).execute()
     remove_widgets(notebook)
+    remove_progress_bars(notebook)
     notebook.metadata = nbformat.from_dict(METADATA | edition_mark(notebook))
     text = nbformat.writes(notebook) + "\n"
     changed = text != path.read_text(encoding="utf-8")

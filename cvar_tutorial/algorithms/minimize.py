@@ -148,12 +148,16 @@ def _options(
     )
 
 
-def _setup(problem: Problem, beta: float, options: Options, budget: int | None, seed: int) -> Setup:
+def refuse_l1(problem: Problem) -> None:
     if problem.l1 is not None and problem.l1.weights.any():
         raise ValueError(
             "this problem has an l1 term, and the paper's algorithms need a smooth loss. "
             "Use ct.solve, which treats the term exactly"
         )
+
+
+def _setup(problem: Problem, beta: float, options: Options, budget: int | None, seed: int) -> Setup:
+    refuse_l1(problem)
     if budget is None:
         budget = round(TAIL_SOLVES / (options.tol * min(1 - beta, 0.1))) if options.tol else BUDGET
     budget = checks.integer("budget", budget, 1)

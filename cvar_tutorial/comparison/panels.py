@@ -29,7 +29,7 @@ def four_panels(beta: float, eps: float) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def smoothing(ax: Axes, density: Curve, tail: Tail, digits: int = 3) -> None:
+def smoothing(ax: Axes, density: Curve, tail: Tail) -> None:
     """How much each loss counts, in front of the density of the losses."""
     losses, heights = density
     beta = 1 - tail.mass / tail.weights.sum()
@@ -43,8 +43,8 @@ def smoothing(ax: Axes, density: Curve, tail: Tail, digits: int = 3) -> None:
     ax.plot(x, slopes, color=ACCENT, lw=2.5, label="smoothed")
     ax.set(xlim=losses[[0, -1]], ylim=(0, 1.08), yticks=[0, 0.5, 1])
     ax.set(xlabel="loss", ylabel="how much it counts")
-    ax.legend(loc="upper left", **LEGEND)
-    _heading(ax, "1. Smoothing", f"CVaR {cvar:#.{digits}g}, smoothed {tail.value:#.{digits}g}")
+    ax.legend(loc="upper left" if var > np.quantile(losses, 0.35) else "center right", **LEGEND)
+    _heading(ax, "1. Smoothing", f"CVaR {cvar:.3g}, bias {tail.value - cvar:.1g}")
 
 
 def inflation(

@@ -20,7 +20,7 @@ MAX_BUDGET = 10**9  #: solves in one run, for the same reason
 class Case:
     """Everything that determines a run, its random stream included."""
 
-    kappa: str
+    kappa: str  #: empty in a comparison, whose problem is the reader's own
     beta: float
     method: str
     seed: int
@@ -49,23 +49,29 @@ class Case:
 
 def plan(kappa: Any, beta: Any, method: Any, runs: int, budget: int, **options: Any) -> list[Case]:
     """Every combination, seed by seed, so that an unfinished study is already balanced."""
-    kappas = [checks.choice("kappa", k, KAPPAS) for k in _several("kappa", kappa)]
-    betas = [checks.level(b) for b in _several("beta", beta)]
-    methods = [checks.choice("method", m, METHODS) for m in _several("method", method)]
+    kappas = [checks.choice("kappa", k, KAPPAS) for k in several("kappa", kappa)]
+    betas = [checks.level(b) for b in several("beta", beta)]
+    methods = [checks.choice("method", m, METHODS) for m in several("method", method)]
+    grid = dict.fromkeys(product(kappas, betas, methods))
+    runs, budget = checked_size(runs, len(grid), budget)
+    return [Case(k, b, m, seed, budget, **options) for seed in range(runs) for k, b, m in grid]
+
+
+def checked_size(runs: Any, combinations: int, budget: Any) -> tuple[int, int]:
+    """The runs of each combination of settings, and the budget of each run."""
     runs = checks.integer("runs", runs, 1)
     budget = checks.integer("budget", budget, 20)
-    grid = dict.fromkeys(product(kappas, betas, methods))
-    if runs * len(grid) > MAX_RUNS:
+    if runs * combinations > MAX_RUNS:
         raise ValueError(
-            f"runs={runs:,} for each of {len(grid):,} combinations is too many: "
+            f"runs={runs:,} for each of {combinations:,} combinations is too many: "
             f"a study holds at most {MAX_RUNS:,} runs in all"
         )
     if budget > MAX_BUDGET:
         raise ValueError(f"budget must be at most {MAX_BUDGET:,} solves, got {budget:.10g}")
-    return [Case(k, b, m, seed, budget, **options) for seed in range(runs) for k, b, m in grid]
+    return runs, budget
 
 
-def _several(name: str, value: Any) -> list[Any]:
+def several(name: str, value: Any) -> list[Any]:
     """One value or several, as a list."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         return [value]

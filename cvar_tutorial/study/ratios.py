@@ -4,6 +4,8 @@ A cost to reach an error is interpolated: it is read off the median curve, which
 iterations of each run by straight lines on logarithmic axes. No run need have stopped there.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ..checks import Array
@@ -11,6 +13,7 @@ from .summary import Summary
 
 RESAMPLES = 1000  #: of the bootstrap
 GRID_POINTS = 400  #: costs at which a curve is read; over three decades they are 2% apart
+WINDOW = np.geomspace(1 / 4, 1, 9)  #: shares of a cost: about three iterations, as samples double
 FEWEST_RUNS = 3  #: of each method; resampling fewer says nothing about their spread
 
 
@@ -56,16 +59,19 @@ def saving(new: Summary, old: Summary, cost: str) -> tuple[float, float, float]:
     """The cost of `old` over that of `new` for equal error, and a 90% bootstrap interval.
 
     Unlike `equal_error_ratio`, this does not assume that `new` is the better method. The error is
-    the least that both median curves reach, and each cost is where its curve first reaches it.
+    the larger of the two final ones, and each cost is where its median curve stays below it.
+    Each run's error is first averaged over a `WINDOW` of costs. That shifts both curves
+    equally, and keeps one lucky step from deciding the result.
     """
     rng = np.random.default_rng(0)
     grids, curves = [], []
     for runs in (new, old):
         grid, _ = runs.by_cost(cost, points=GRID_POINTS)
-        errors = runs.log_errors_at(grid, cost)
+        errors = reduce(np.add, (runs.log_errors_at(grid * s, cost) for s in WINDOW)) / len(WINDOW)
+        medians = np.vstack([np.median(errors, axis=0), _resampled_medians(errors, rng)])
         grids.append(grid)
-        curves.append(np.vstack([np.median(errors, axis=0), _resampled_medians(errors, rng)]))
-    target = np.max([medians.min(axis=1, keepdims=True) for medians in curves], axis=0)
+        curves.append(np.maximum.accumulate(medians[:, ::-1], axis=1)[:, ::-1])  # from here on
+    target = np.maximum(curves[0][:, -1:], curves[1][:, -1:])
     new_cost, old_cost = (
         grid[(medians <= target).argmax(axis=1)]
         for grid, medians in zip(grids, curves, strict=True)

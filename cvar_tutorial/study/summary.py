@@ -102,6 +102,16 @@ class Summary:
         """The median over the runs of a column's last value."""
         return float(np.median([curve[column][-1] for curve in self.curves]))
 
+    def late_mean(self, column: str) -> float:
+        """The mean of a column over all the samples of each run's last three quarters of solves.
+
+        A median of the last values would be too low for the variance, whose law has a long tail.
+        """
+        late = [(curve, curve["solves"] > curve["solves"][-1] / 4) for curve in self.curves]
+        values = np.concatenate([curve[column][rows] for curve, rows in late])
+        sizes = np.concatenate([curve["sample_size"][rows] for curve, rows in late])
+        return float(np.average(values, weights=sizes))
+
     def iterations(self) -> int:
         """The median length of a run."""
         return int(np.median([len(curve["error"]) for curve in self.curves]))

@@ -18,6 +18,7 @@ from cvar_tutorial.course.exercises.checking import Behaviour, numbers, require
 PRIVATE_WORDS = r"\b(?:yardstick|fence|stand-in|sieve|abyss|letdown|tame|wild|price of control)\b"
 WORDS_A_MINUTE = 60  #: for a reader who also runs the code and moves the sliders
 PART_ONE = list(BOOKS)[:9]
+WITH_EXERCISES = list(BOOKS)[1:15]  #: chapter 00 is an overview, and 15 a template
 every_chapter = pytest.mark.parametrize("name", BOOKS)
 
 
@@ -35,7 +36,7 @@ def test_chapters_are_numbered_without_a_gap_and_every_key_is_posed():
     assert set(FOUND) | set(re.findall(r'check\(\\"([\d.]+)', released)) == set(EXERCISES)
 
 
-@pytest.mark.parametrize("name", list(BOOKS)[1:])
+@pytest.mark.parametrize("name", WITH_EXERCISES)
 def test_an_exercise_is_a_warm_up_or_has_a_hint_and_not_all_are_warm_ups(name):
     posed = {n: p for n, p in FOUND.items() if n.startswith(f"{int(name[:2])}.")}
     hinted = [n for n, p in posed.items() if f"**{n} (warm-up)**" not in p.question]
@@ -179,4 +180,6 @@ def test_the_lesson_plans_cover_every_chapter_with_exercises_that_exist():
     plans = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
     set_work = set(re.findall(r"\b[1-9]\d*\.\d+\b", plans))
     assert set_work <= set(FOUND)
-    assert {int(number.split(".")[0]) for number in set_work} == set(range(1, len(BOOKS)))
+    assert {int(number.split(".")[0]) for number in set_work} == {
+        int(name[:2]) for name in WITH_EXERCISES
+    }

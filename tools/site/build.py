@@ -24,7 +24,7 @@ PARTS = {
     "Part one: the method": [f"{number:02}" for number in range(9)],
     "Part two: going deeper": ["09", "10"],
     "Part three: your own problem": ["11", "12", "13"],
-    "Part four: a project": ["14"],
+    "Part four: projects": ["14", "15"],
 }
 
 

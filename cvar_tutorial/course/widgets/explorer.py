@@ -5,6 +5,7 @@ import json
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +13,8 @@ import ipywidgets as widgets
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
+from ...comparison.figures import four_lessons, sliders
+from ...comparison.result import Comparison
 from ...plotting import described, summary_of
 from ...study.plan import KAPPAS
 from ..chapters import WIDGET_VIEW
@@ -106,6 +109,9 @@ def preview(figure: Figure) -> None:
 
 def explorer_for(draw: Any, choices: dict[str, Any]) -> Explorer:
     """What `explore` shows for these arguments."""
+    if isinstance(draw, Comparison):
+        controls = {name: Control(*slider) for name, slider in sliders(draw).items()}
+        draw = Explorer(partial(four_lessons, draw), controls, slow=False)
     if isinstance(draw, Explorer):
         controls = controls_for(draw.draw, draw.controls | choices)
         for name in choices.keys() & draw.controls.keys():
@@ -128,9 +134,10 @@ def explorer_for(draw: Any, choices: dict[str, Any]) -> Explorer:
 def explore(draw: Callable[..., Any], /, **choices: Any) -> None:
     """Display a figure under controls, as in `explore(draw, a=[0, 0.5, 1], kind=["sin", "cos"])`.
 
-    `draw` is an explorer of the course, or any function that returns a matplotlib figure. Each
-    keyword names one of its arguments, and lists the values to offer. Numbers get a slider and
-    words get buttons. A control starts at the argument's default, or else at its first value.
+    `draw` is an explorer of the course, a result of `ct.compare`, or any function that returns a
+    matplotlib figure. Each keyword names one of its arguments, and lists the values to offer.
+    Numbers get a slider and words get buttons. A control starts at the argument's default, or else
+    at its first value.
     """
     figure = explorer_for(draw, choices)
     box = figure.widget()
