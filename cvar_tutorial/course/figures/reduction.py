@@ -117,14 +117,16 @@ def rom_optimum(solves: int) -> Figure:
     left.plot(x, controls[k], color=COLOURS["solve"], label="best for the ROM")
     left.set(xlim=(0, 1), ylim=(-5, 11), xlabel="position x", ylabel="heating z")
     left.set_title("The control")
-    left.legend(loc="upper center", ncols=2)
+    left.legend(loc="upper right")
     for values, colour, name in [
         (widths, GREY, "width of the interval"),
-        (np.maximum(gaps, LEAST_SHOWN), COLOURS["solve"], "optimality gap"),
+        (np.maximum(gaps, LEAST_SHOWN), COLOURS["solve"], "optimality gap, drawn down to 10⁻⁵"),
     ]:
         right.plot(SOLVES[: k + 1], values[: k + 1], "o-", color=colour, ms=4, label=name)
     log_axes(right, "y")
-    right.set(xlim=(1, 25), xticks=SOLVES[1::2], ylim=(0.7 * LEAST_SHOWN, 50), xlabel="full solves")
+    right.set(
+        xlim=(1, 25), xticks=SOLVES[1::2], ylim=(0.7 * LEAST_SHOWN, 500), xlabel="full solves"
+    )
     right.set(ylabel="share of the least CVaR", title="The true error, and what the bound proves")
     right.legend(loc="upper right")
     return figure
