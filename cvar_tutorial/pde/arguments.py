@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -60,10 +59,6 @@ def square(name: str, given: Any, rows: int | None = None) -> Any:
     return given
 
 
-def matrix(name: str, given: Any, rows: int) -> Any:
-    return sparse.csr_array(entries(name, given, rows), dtype=float, copy=True)
-
-
 def terms(given: Any) -> Terms:
     constant("terms", given)
     if not isinstance(given, Sequence) or not given:
@@ -80,19 +75,10 @@ def field(name: str, given: Any, size: int) -> Array:
     return checks.shaped(f"{name}, one entry for each unknown,", values, (size,)).copy()
 
 
-@dataclass
-class RandomLoad:
+def random_load(function: Callable[[Array], Any], size: int, xi: Array) -> Array:
     """The user's b(xi), checked at every call."""
-
-    function: Callable[[Array], Any]
-    size: int
-
-    def __post_init__(self) -> None:
-        function_of_xi("load", self.function)
-
-    def __call__(self, xi: Array) -> Array:
-        name = "the result of load (a row for each sample, a column for each node)"
-        return checks.shaped(name, self.function(xi.copy()), (len(xi), self.size))
+    name = "the result of load (a row for each sample, a column for each node)"
+    return checks.shaped(name, function(xi.copy()), (len(xi), size))
 
 
 class Dirichlet:
@@ -100,11 +86,16 @@ class Dirichlet:
 
     def __init__(self, fixed: Any, size: int) -> None:
         if fixed is None:
-            fixed = [], 0
-        if not isinstance(fixed, tuple | list) or len(fixed) != 2 or np.ndim(fixed[0]) != 1:
+            fixed = np.zeros(size, dtype=bool), 0
+        elif not isinstance(fixed, tuple | list) or len(fixed) != 2 or np.ndim(fixed[0]) != 1:
             raise ValueError(
                 "fixed must be a pair (nodes, values), in which nodes is a list or an array, "
                 "such as ([0, 16], [0.0, 1.0]) or (nodes, 0)"
+            )
+        elif not len(_node_numbers(np.asarray(fixed[0]), size)):
+            raise ValueError(
+                "fixed selects no node. Compare coordinates with np.isclose, and not with ==. "
+                "If no node should be fixed, leave fixed out"
             )
         self.nodes = _node_numbers(np.asarray(fixed[0]), size)
         self.free: Mask = np.ones(size, dtype=bool)

@@ -35,9 +35,7 @@ def new_direction(
     image = product @ vector
     before = vector @ image
     for _ in range(2):  # the second pass removes the round-off of the first
-        along = image @ basis
-        if gram is not None:
-            along = np.linalg.solve(gram, along)
+        along = image @ basis if gram is None else np.linalg.solve(gram, image @ basis)
         vector = vector - basis @ along
         image = product @ vector
     after = vector @ image
@@ -72,7 +70,7 @@ def greedy(
 
     For the dual-corrected bound it solves for the adjoints of these draws too, and returns them.
     """
-    model = rom.model
+    model, product = rom.model, rom.model.stability.size_matrix
     adjoints = np.empty((0, model.size))
     while len(training) and rom.size < max_size:
         delta = rom.state_bound(training)
@@ -83,7 +81,9 @@ def greedy(
         solved = model.solve(rom.z, training[[worst]], adjoint=model.dual_corrected)
         if model.dual_corrected:
             adjoints = np.vstack([adjoints, solved.adjoints])
-        new = new_direction(rom.basis, solved.states[0], model.stability.size_matrix, rom.gram)
+        new = new_direction(
+            rom.basis, solved.states[0], product, rom.basis.T @ (product @ rom.basis)
+        )
         if not new.size:
             break  # what is left of the bound is round-off
         rom = rom.extended(new)

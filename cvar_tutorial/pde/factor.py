@@ -1,5 +1,6 @@
 """Factorising many combinations of the same sparse matrices."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,18 @@ from scipy.sparse.csgraph import laplacian, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu, spsolve_triangular
 
 from ..checks import Array, Mask
-from . import costs
 from .terms import Terms
 
 PIVOT_THRESHOLD = 0.01  #: unsymmetric SuperLU keeps a diagonal pivot unless it is this much smaller
+LEAST_SPARSE = 500  #: SuperLU takes at least so many nanoseconds for each unknown
 
 
 class Factoriser:
     """Solves with sum_i a_i A_i on the `free` nodes. The ordering is found only once.
 
     Loads and solutions have an entry for every node, and a solution is zero at the fixed nodes.
-    `kind` is "banded" (LAPACK) or "sparse" (SuperLU): by default, the one with the lower `costs`.
+    `kind` is "banded" (LAPACK) or "sparse" (SuperLU): by default, the one with the lower `cost`,
+    which is the time of one factorisation and solve in nanoseconds, as in costs.py.
     """
 
     def __init__(self, terms: Terms, free: Mask | None = None, kind: str | None = None) -> None:
@@ -33,12 +35,15 @@ class Factoriser:
         pattern.sort_indices()
 
         order, self.width = _narrowest_band(pattern)
-        self.costs = {"banded": costs.banded_solve(len(nodes), self.width, self.symmetric)}
-        if kind == "sparse" or self.costs["banded"] > costs.LEAST_SPARSE * len(nodes):
+        cholesky = len(nodes) * (40 + 4.5 * self.width + self.width**2 / 40)
+        costs = {"banded": cholesky if self.symmetric else 2.5 * cholesky}
+        if kind == "sparse" or costs["banded"] > LEAST_SPARSE * len(nodes):
             # Minimum degree finds a far better ordering when it starts from a banded one.
             trial = superlu(laplacian(pattern[order][:, order]) + sparse.identity(len(nodes)))
-            self.costs["sparse"] = costs.sparse_solve(np.diff(trial.L.indptr))
-        self.kind = kind or min(self.costs, key=self.costs.__getitem__)
+            counts = np.diff(trial.L.indptr).astype(float)  # of the entries in each column of L
+            costs["sparse"] = 300 * len(counts) + 28 * counts.sum() + counts @ counts / 8
+        self.kind = kind or min(costs, key=costs.__getitem__)
+        self.cost = costs[self.kind]
         if self.kind == "sparse":
             order = order[np.argsort(trial.perm_c)]
         self.order = nodes[order]  #: the free nodes, in the order of elimination
@@ -109,12 +114,12 @@ class Factoriser:
             self._places = columns * self._band_rows + main_diagonal + rows - columns
 
 
+@dataclass
 class CholeskyFactor:
     """The lower triangular L with L L' = K, on the nodes in `order`: a band, or a sparse matrix."""
 
-    def __init__(self, lower: Any, order: Array) -> None:
-        self.lower = lower
-        self.order = order
+    lower: Any
+    order: Array
 
     def solve(self, columns: Array) -> Array:
         """L^-1 times each column v. The Euclidean norm of the result is sqrt(v' K^-1 v)."""

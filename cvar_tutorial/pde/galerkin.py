@@ -24,12 +24,15 @@ class Projection:
 
     def extended(self, columns: Array) -> "Projection":
         """With more basis functions. Only the new rows and columns are computed."""
-        basis = np.hstack([self.basis, columns])
-        right = self.terms.project(basis, columns)
-        below = None
+        basis, old = np.hstack([self.basis, columns]), self.basis.shape[1]
+        matrices = np.empty((len(self.terms), basis.shape[1], basis.shape[1]))
+        matrices[:, :old, :old] = self.matrices
+        matrices[:, :, old:] = self.terms.project(basis, columns)
+        above = matrices[:, :old, old:]
         if not self.terms.symmetric:
-            below = self.terms.transposed().project(self.basis, columns).swapaxes(1, 2)
-        return Projection(self.terms, basis, bordered(self.matrices, right, below))
+            above = self.terms.transposed().project(self.basis, columns)
+        matrices[:, old:, :old] = above.swapaxes(1, 2)
+        return Projection(self.terms, basis, matrices)
 
     def transposed(self) -> "Projection":
         """That of the adjoint equation, on the same basis."""
@@ -38,35 +41,19 @@ class Projection:
         return Projection(self.terms.transposed(), self.basis, self.matrices.swapaxes(1, 2).copy())
 
     def solve(self, a: Array, loads: Array) -> Array:
-        """The coordinates of the reduced solution, with a column for each draw."""
-        return solve_batch(self.matrices, a, loads, self.terms.symmetric)
+        """Solve (sum_i a[i, m] matrices[i]) c[:, m] = loads[:, m] for every draw m."""
+        size, count = self.matrices.shape[1], a.shape[1]
+        if size > SMALL or not self.terms.symmetric:
+            matrices = np.tensordot(a.T, self.matrices, 1)
+            return np.linalg.solve(matrices, loads.T[..., None])[..., 0].T
 
-
-def bordered(matrices: Array, right: Array, below: Array | None = None) -> Array:
-    """A stack of square matrices with more columns and rows. Symmetric ones need no `below`."""
-    old = matrices.shape[1]
-    larger = np.empty((len(right), right.shape[1], right.shape[1]))
-    larger[:, :old, :old] = matrices
-    larger[:, old:, :old] = right[:, :old].swapaxes(1, 2) if below is None else below
-    larger[:, :, old:] = right
-    return larger
-
-
-def solve_batch(terms: Array, a: Array, loads: Array, symmetric: bool = True) -> Array:
-    """Solve (sum_i a[i, m] terms[i]) c[:, m] = loads[:, m] for every draw m."""
-    size = terms.shape[1]
-    count = a.shape[1]
-    if size > SMALL or not symmetric:
-        matrices = np.tensordot(a.T, terms, 1)
-        return np.linalg.solve(matrices, loads.T[..., None])[..., 0].T
-
-    # Cholesky's method, in which every operation acts on all draws at once.
-    lower = (terms.reshape(len(terms), size**2).T @ a).reshape(size, size, count)
-    c = np.broadcast_to(loads, (size, count)).copy()
-    for k in range(size):  # column k of the factor, and the forward substitution
-        lower[k:, k] -= np.einsum("ijm,jm->im", lower[k:, :k], lower[k, :k])
-        lower[k:, k] /= np.sqrt(lower[k, k])
-        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k, :k], c[:k])) / lower[k, k]
-    for k in reversed(range(size)):  # the backward substitution
-        c[k] = (c[k] - np.einsum("jm,jm->m", lower[k + 1 :, k], c[k + 1 :])) / lower[k, k]
-    return c
+        # Cholesky's method, in which every operation acts on all draws at once.
+        lower = (self.matrices.reshape(len(a), size**2).T @ a).reshape(size, size, count)
+        c = np.broadcast_to(loads, (size, count)).copy()
+        for k in range(size):  # column k of the factor, and the forward substitution
+            lower[k:, k] -= np.einsum("ijm,jm->im", lower[k:, :k], lower[k, :k])
+            lower[k:, k] /= np.sqrt(lower[k, k])
+            c[k] = (c[k] - np.einsum("jm,jm->m", lower[k, :k], c[:k])) / lower[k, k]
+        for k in reversed(range(size)):  # the backward substitution
+            c[k] = (c[k] - np.einsum("jm,jm->m", lower[k + 1 :, k], c[k + 1 :])) / lower[k, k]
+        return c

@@ -10,16 +10,15 @@ In both, every array has one column for each draw.
 """
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Array
-from .galerkin import Projection, bordered
+from .galerkin import Projection
 from .model import AffineModel
 from .residual import Residual
 
@@ -43,12 +42,8 @@ class ReducedState:
     squared_misfit: Array  #: (y_r - target)' C (y_r - target)
     linear: Array  #: l' y_r
     misfit_roundoff: float  #: an allowance for cancellation in squared_misfit
-    find_residual: Callable[[], StateResidual]  #: only the bounds need it
+    residual: Callable[[], StateResidual]  #: only the bounds need it, so it is found on demand
     adjoint_load: Array | None = None  #: C (y_r - target) + l, in `FullSize` only
-
-    @cached_property
-    def residual(self) -> StateResidual:
-        return self.find_residual()
 
 
 class FullSize:
@@ -58,7 +53,6 @@ class FullSize:
         self.model = model
         self.z = z
         self.states = Projection.onto(model.terms, np.empty((model.size, 0)))
-        self.gram = np.empty((0, 0))  #: Phi' G Phi, with the size matrix G of `Stability`
         self.batch_size = min(BATCH, model.batch_size)
 
         # The largest entry of each term, relative to K. Round-off in A y_r is proportional to it.
@@ -68,17 +62,12 @@ class FullSize:
         self._term_sizes = np.zeros(len(model.terms))
         np.maximum.at(self._term_sizes, owner, relative)
 
-    def extended(self, columns: Array) -> "FullSize":
-        new = copy(self)
-        new.states = self.states.extended(columns)
-        new.gram = new.states.basis.T @ (self.model.stability.size_matrix @ new.states.basis)
-        new.use_adjoints(new.states.transposed())
-        return new
+    def extend(self, columns: Array) -> None:
+        self.states = self.states.extended(columns)
+        self.use_adjoints(self.states.transposed())
 
-    def at(self, z: Array) -> "FullSize":
-        new = copy(self)
-        new.z = z
-        return new
+    def move_to(self, z: Array) -> None:
+        self.z = z
 
     def use_adjoints(self, adjoints: Projection) -> None:
         self.adjoints = adjoints
@@ -94,10 +83,11 @@ class FullSize:
         misfit = free_part + (lifts - model.target[:, None])
         observed = model.observation @ misfit
 
+        @cache
         def residual() -> StateResidual:
             q = loads - model.terms.apply(a, free_part)
             norm = stability.dual_norms(q)
-            state_size = np.sqrt(abs(_dot(c, self.gram @ c))) / stability.unit
+            state_size = np.sqrt(abs(_dot(free_part, stability.norm @ free_part)))
             matrix_size = np.max(abs(a) * self._term_sizes[:, None], axis=0)
             return StateResidual(q, norm, stability.roundoff * (norm + matrix_size * state_size))
 
@@ -113,7 +103,7 @@ class FullSize:
         """lambda_r' q and |s|_*."""
         adjoint = self.adjoints.basis @ self.adjoint_coordinates(state)
         s = state.adjoint_load - self.adjoints.terms.apply(state.a, adjoint)
-        return _dot(adjoint, state.residual.vector), self.model.stability.dual_norms(s)
+        return _dot(adjoint, state.residual().vector), self.model.stability.dual_norms(s)
 
 
 class Precomputed:
@@ -128,7 +118,6 @@ class Precomputed:
         self.states = Projection.onto(model.terms, np.empty((model.size, 0)))
         self.lift = model.lift[:, None] if model.lift.any() else self.states.basis
         self.q = _with_images(Residual(model.stability, model.load(z)), self.states, self.lift)
-        self._norms = np.empty((2, 0, 0))  # Phi' C Phi and Phi' G Phi
 
         target = model.target - model.lift  # what the part Phi c of the state should be
         self._observed_target = model.observation @ target
@@ -136,54 +125,42 @@ class Precomputed:
         self._linear_of_lift = model.linear @ model.lift
         self.use_adjoints(self.states)
 
-    @property
-    def gram(self) -> Array:
-        """Phi' G Phi, with the size matrix G of `Stability`."""
-        return self._norms[1]
+    def extend(self, columns: Array) -> None:
+        model, earlier = self.model, self._dual
+        self.q = _with_images(self.q, self.states, columns)
+        self.states = self.states.extended(columns)
+        basis = self.states.basis
+        self._observation = basis.T @ (model.observation @ basis)
+        self._load = basis.T @ self.q.load
+        self._target = basis.T @ self._observed_target
+        self._linear = basis.T @ model.linear
+        self._lift_images = model.terms.project(basis, self.lift).sum(axis=2).T
+        self.batch_size = max(BATCH, CACHE_ENTRIES // (basis.shape[1] ** 2 + 8))
+        self.use_adjoints(self.states.transposed())
+        if earlier.adjoints.basis is earlier.basis:  # then s only gains columns
+            self._dual.s, self._dual.ends = earlier.s, earlier.ends
 
-    @property
-    def batch_size(self) -> int:
-        return max(BATCH, CACHE_ENTRIES // (len(self.gram) ** 2 + 8))
-
-    def extended(self, columns: Array) -> "Precomputed":
-        new, model = copy(self), self.model
-        matrices = model.observation, model.stability.size_matrix
-        for block in _blocks(columns, len(model.terms)):
-            new.states = new.states.extended(block)
-            right = new.states.basis.T @ np.array([matrix @ block for matrix in matrices])
-            new._norms = bordered(new._norms, right)
-        new.q = _with_images(self.q, self.states, columns)
-        new._project_vectors()
-        new.use_adjoints(new.states.transposed())
-        if self.adjoints.basis is self.states.basis:  # then s only gains columns
-            new._dual.s, new._dual.ends = self._dual.s, self._dual.ends
-        return new
-
-    def at(self, z: Array) -> "Precomputed":
-        new = copy(self)
-        new.q = replace(self.q, load=self.model.load(z))
-        new._load = self.states.basis.T @ new.q.load
-        new._load_on_adjoints = self.adjoints.basis.T @ new.q.load[:, None]
-        return new
+    def move_to(self, z: Array) -> None:
+        self.q = replace(self.q, load=self.model.load(z))
+        self._load = self.states.basis.T @ self.q.load
+        self._load_on_adjoints = self.adjoints.basis.T @ self.q.load[:, None]
 
     def use_adjoints(self, adjoints: Projection) -> None:
         self.adjoints = adjoints
         self._load_on_adjoints = adjoints.basis.T @ self.q.load[:, None]
         s = Residual(self.model.stability, self.model.linear - self._observed_target)
-        self._dual = _Dual(self.model, self.lift, self.states.basis, adjoints, s, [(0, 0)])
+        self._dual: _Dual = _Dual(self.model, self.lift, self.states.basis, adjoints, s, [(0, 0)])
 
     def state(self, xi: Array, a: Array) -> ReducedState:
-        loads = self._load[:, None]
-        if self.lift.size:
-            loads = loads - self._lift_images @ a
-        c = self.states.solve(a, loads)
+        c = self.states.solve(a, self._load[:, None] - self._lift_images @ a)
 
+        @cache
         def residual() -> StateResidual:
             with_lift = np.vstack([np.ones(len(xi)), c]) if self.lift.size else c
             weights = _products(with_lift, a)
             return StateResidual(weights, *self.q.norm(weights))
 
-        squared = _dot(c, self._norms[0] @ c - 2 * self._target[:, None]) + self._squared_target
+        squared = _dot(c, self._observation @ c - 2 * self._target[:, None]) + self._squared_target
         linear = self._linear @ c + self._linear_of_lift
         roundoff = 1e-14 * abs(self._squared_target)
         return ReducedState(a, c, np.maximum(squared, 0), linear, roundoff, residual)
@@ -196,16 +173,9 @@ class Precomputed:
     def correction(self, state: ReducedState) -> tuple[Array, Array]:
         """lambda_r' q and |s|_*."""
         coordinates = self.adjoint_coordinates(state)
-        projected_q = self._load_on_adjoints - self._dual.projected_columns @ state.residual.vector
+        weights = state.residual().vector
+        projected_q = self._load_on_adjoints - self._dual.projected_columns @ weights
         return _dot(coordinates, projected_q), self._dual.s_norm(state, coordinates)
-
-    def _project_vectors(self) -> None:
-        basis = self.states.basis
-        self._load = basis.T @ self.q.load
-        self._target = basis.T @ self._observed_target
-        self._linear = basis.T @ self.model.linear
-        if self.lift.size:
-            self._lift_images = self.model.terms.project(basis, self.lift)[:, :, 0].T
 
 
 @dataclass(eq=False)

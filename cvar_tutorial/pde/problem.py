@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..problems.inner_product import Metric
 from . import arguments
 from .basis import AffineModeller, greedy, pod
 from .coercivity import Coefficients, Symmetry, pilot_draws, symmetric_matrix
-from .costs import Sizes
+from .costs import Costs
 from .model import SNAPSHOTS, AffineModel
 from .rom import ReducedModel
 from .stability import Stability
@@ -87,7 +88,10 @@ class AffineProblem(Problem):
         free = dirichlet.free
         control = _control_matrix(control, free)
         observation, target, linear = _loss_data(observation, target, linear, free)
-        random_source = arguments.RandomLoad(load, size) if callable(load) else None
+        random_source = None
+        if callable(load):
+            arguments.function_of_xi("load", load)
+            random_source = partial(arguments.random_load, load, size)
         source = arguments.field("load", 0 if random_source else load, size)
         nu = checks.non_negative("nu", nu)
 
@@ -130,7 +134,7 @@ class AffineProblem(Problem):
             random_lift=dirichlet.random_lift if dirichlet.is_random else None,
             dual_corrected=True,
         )
-        self.model.full_size = self.sizes().prefers_full_size()
+        self.model.full_size = Costs(self.model).prefers_full_size()
         for function in (self.model.random_source, self.model.random_lift):
             if function:
                 function(typical_xi[:7])  # so that a wrong shape is reported now
@@ -161,44 +165,31 @@ class AffineProblem(Problem):
         return Evaluation(losses, lambda rows: self.smooth_gradients(z, xi[rows]), lambda: solved)
 
     def modeller(self, *, gradients: bool, recycle: bool) -> Modeller:
-        sizes = self.sizes()
-        if self.model.full_size and not sizes.screening_pays(np.inf, full_size=True):
-            cause = "random data" if sizes.random_data else f"{sizes.terms:,} terms"
+        model = self.model
+        if model.full_size and not Costs(model).screening_pays(np.inf):
+            is_random = model.random_source or model.random_lift
+            cause = "random data" if is_random else f"{len(model.terms):,} terms"
             message = (
                 f"Screening will save solves here, but probably no time. With {cause} the error "
-                f"bound is computed on the mesh, and with only {sizes.nodes:,} nodes that costs "
+                f"bound is computed on the mesh, and with only {model.size:,} nodes that costs "
                 "about as much as a full solve. method='plain' does not screen, and ct.solve "
                 "screens only where it pays."
             )
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return AffineModeller(self.model, gradients=gradients, recycle=recycle)
+        return AffineModeller(model, gradients=gradients, recycle=recycle)
 
     def screening_pays(self, draws: int) -> bool:
         """By the operation counts of `costs.py`."""
-        return self.sizes().screening_pays(draws, self.model.full_size)
+        return Costs(self.model).screening_pays(draws)
 
     def is_its_model(self) -> bool:
-        """False for a subclass with a loss of its own, which a projection would leave out."""
-        names = "smooth_losses", "smooth_gradients", "evaluate"
+        """False for a subclass with a loss or constraints of its own, which the ROM would miss."""
+        names = "smooth_losses", "smooth_gradients", "evaluate", "project", "inner"
         return all(getattr(type(self), name) is getattr(AffineProblem, name) for name in names)
-
-    def sizes(self) -> Sizes:
-        model = self.model
-        return Sizes(
-            nodes=model.size,
-            terms=len(model.terms),
-            entries=model.terms.blocks.nnz,
-            inputs=model.dimension,
-            fill=model.stability.fill,
-            factorisation=model.solver.costs[model.solver.kind],
-            random_data=bool(model.random_source or model.random_lift),
-            dual_corrected=model.dual_corrected,
-            full_size=model.full_size,
-        )
 
 
 def _control_matrix(control: Any, free: Mask) -> Any:
-    control = arguments.matrix("control", control, len(free))
+    control = sparse.csr_array(arguments.entries("control", control, len(free)), dtype=float)
     if control.data.any() and not control[np.flatnonzero(free)].data.any():
         raise ValueError(
             "control acts only on fixed nodes, where it has no effect. If z should set the "

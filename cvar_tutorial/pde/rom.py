@@ -26,8 +26,8 @@ class ReducedModel:
     def __init__(self, model: AffineModel, z: Array, basis: Array) -> None:
         self.model = model
         self.z = z
-        online = FullSize(model, z) if model.full_size else Precomputed(model, z)
-        self._online = online.extended(basis)
+        self._online = FullSize(model, z) if model.full_size else Precomputed(model, z)
+        self._online.extend(basis)
 
     @property
     def basis(self) -> Array:
@@ -37,11 +37,6 @@ class ReducedModel:
     def size(self) -> int:
         """The number of basis functions."""
         return self.basis.shape[1]
-
-    @property
-    def gram(self) -> Array:
-        """The inner products of the basis functions, in the size matrix of `Stability`."""
-        return self._online.gram
 
     def predict(self, xi: ArrayLike) -> tuple[Array, Array]:
         """Approximate losses, and bounds with |loss - approx| <= bound. Each has shape (M,)."""
@@ -109,14 +104,15 @@ class ReducedModel:
     def extended(self, columns: Array) -> "ReducedModel":
         """With more basis functions, and without the adjoint's own basis."""
         new = copy(self)
-        new._online = self._online.extended(columns)
+        new._online = copy(self._online)
+        new._online.extend(columns)
         return new
 
     def at(self, z: Array) -> "ReducedModel":
         """With the same bases at another control."""
         new = copy(self)
-        new.z = z
-        new._online = self._online.at(z)
+        new.z, new._online = z, copy(self._online)
+        new._online.move_to(z)
         return new
 
     def _corrected(self, state: ReducedState, kappa_min: Array) -> ArrayLike:
@@ -128,7 +124,7 @@ class ReducedModel:
         middle = (gamma * error) ** 2 / 4
         bound = s_norm * error + middle
         # Round-off in q enters the correction directly, and not times a small residual.
-        roundoff += self._sensitivity(state, roundoff) * state.residual.roundoff / kappa_min
+        roundoff += self._sensitivity(state, roundoff) * state.residual().roundoff / kappa_min
         adjoint_error = (s_norm + gamma**2 * error) / kappa_min
         return loss, loss + correction + middle, bound + roundoff, adjoint_error
 
@@ -140,7 +136,7 @@ class ReducedModel:
 
     def _state_error(self, state: ReducedState, kappa_min: Array) -> Array:
         """D."""
-        return (state.residual.norm + state.residual.roundoff) / kappa_min
+        return (state.residual().norm + state.residual().roundoff) / kappa_min
 
     def _sensitivity(self, state: ReducedState, roundoff: Array) -> Array:
         """A bound on the dual norm of the loss's derivative at y_r."""

@@ -99,7 +99,7 @@ def solve(
         Called with the result so far after each stage. It may return True to stop.
     resume
         An earlier result for the same beta, eps and mean_weight. The run goes on from its control
-        and its sample, and measures again before it gives a verdict.
+        and its sample. The problem may have changed.
     jobs
         Workers for a CustomProblem's loss and gradient, through joblib; -1 uses all.
     reduced
@@ -135,7 +135,9 @@ def solve(
         seed = state.seed
     search = Search(oracle, measure, tolerance, seed, z)
     began_in_full = state is not None and state.size > 0 and state.basis is None
-    rom = reduction(search, reduced, by_default=bool(tol or atol) and not began_in_full)
+    if reduced is None and (began_in_full or not (tol or atol)):
+        reduced = False  # tol=0 is promised to use the budget
+    rom = reduction(search, reduced, optimises=True)
     result = _Run(search, rom, state, callback).to_the_end()
 
     spent_as_asked = result.status == "budget" and not (tol or atol) and np.isfinite(result.gap)
@@ -187,10 +189,10 @@ class _Run:
             with suppress(BasisIsFull):
                 rom.begin(search.best.z, state.basis if state else None)
                 yield from reduced_loop(rom, self._first_sample(rom.search))
-        if search.best.sample is None:
-            yield from outer_loop(search, self._first_sample(search))
-        elif search.verdict.status == "running":
-            yield from outer_loop(search, sample_of_size(search, search.best.sample.size))
+        reached = search.best.sample
+        sample = sample_of_size(search, reached.size) if reached else self._first_sample(search)
+        if search.verdict.status == "running":
+            yield from outer_loop(search, sample)
 
     def _first_sample(self, search: Search) -> Sample:
         return restore(search, self.state) if self.state else first_sample(search)

@@ -69,7 +69,9 @@ def evaluate(
     oracle = Oracle(problem, Logbook(checked_budget(budget, problem), progress=False))
     own_seed = 2**64 + checks.integer("seed", seed, 0)  # a fitted z flatters the draws of `solve`
     search = Search(oracle, measure, tolerance, own_seed, z)
-    rom = reduction(search, reduced, by_default=bool(tol or atol) and not search.source.table)
+    if reduced is None and (search.source.table or not (tol or atol)):
+        reduced = False  # a table is promised to be exact, and tol=0 to use the budget
+    rom = reduction(search, reduced, optimises=False)
 
     found = Candidate(Losses.unknown(z, 0))
     if rom:

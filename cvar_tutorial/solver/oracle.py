@@ -14,6 +14,7 @@ from .samples import Sample
 
 RETRIES = 2  #: After so many retries in a row with no success, the failures are real.
 RETRY_SHIFT = 1e-12  #: A failure that so small a relative change of z removes was an accident.
+WITNESS_ROWS = 32  #: So many gradients show a resumed run whether the problem has changed.
 
 Model = Callable[[Array, Array], Array]  #: the loss or the gradient, of z and xi
 Shape = tuple[int, ...]  #: of its result for one row
@@ -51,6 +52,7 @@ class Oracle:
         self.skips: bool = getattr(problem, "skips", False)
         self.failures = 0
         self.last_solved: Solved | None = None
+        self.witness: tuple[Array, Array, Array] | None = None  # z, some rows, their gradients' sum
         self.sample: Sample
 
     @property
@@ -103,6 +105,7 @@ class Oracle:
                 raise Undefined("gradient failed on all the worst samples", z, rows[part], False)
             if failed.any():
                 found = np.where(failed[:, None], found[~failed].mean(axis=0), found)
+            self.witness = z, rows[part][:WITNESS_ROWS], found[:WITNESS_ROWS].sum(axis=0)
             yield part, found @ self.metric.matrix if self.metric else found
 
     def require_finite(self, z: Array, rows: Array, losses: Array) -> None:

@@ -18,10 +18,12 @@ from .. import checks
 from ..algorithms.logbook import Logbook
 from ..algorithms.screening import certified_region, check_bound
 from ..checks import Array
+from ..pde.costs import Costs
 from ..pde.problem import AffineProblem
 from ..pde.projected import ProjectedProblem
 from ..problems.budget import Budget
 from .constants import LEAST_ROWS, MODEL_MARGIN
+from .estimate import least_trusted_size
 from .oracle import Oracle
 from .screen import Losses
 from .search import Candidate, Search
@@ -50,19 +52,22 @@ class RomError:
     proved: bool
 
 
-def reduction(full: Search, reduced: bool | None, by_default: bool) -> "Reduction | None":
+def reduction(full: Search, reduced: bool | None, optimises: bool) -> "Reduction | None":
     """The projected problem of a run, if it is asked for or should be quicker."""
-    problem = full.oracle.problem
+    problem, measure, table = full.oracle.problem, full.measure, full.source.table
     if reduced is not None and not checks.flag("reduced", reduced):
         return None
     if not (isinstance(problem, AffineProblem) and problem.is_its_model()):
         if reduced:
             raise ValueError("reduced=True needs the loss of an AffineProblem or a HeatProblem")
         return None
-    if reduced:
-        return Reduction(full, problem, problem.sizes().largest_basis())
-    limit = problem.sizes().paying_basis(full.measure.tail, bool(full.measure.mean_weight))
-    return Reduction(full, problem, limit) if limit and by_default else None
+    costs = Costs(problem.model)
+    limit = costs.largest_basis()
+    if not reduced:  # half of the budget is kept, in case the basis becomes full
+        draws = len(table.rows) if table else least_trusted_size(measure)
+        tail = 1.0 if measure.mean_weight else measure.tail
+        limit = costs.paying_basis(draws, tail, min(limit, full.oracle.left // 2), optimises)
+    return Reduction(full, problem, limit) if limit or reduced else None
 
 
 class Reduction:
@@ -87,6 +92,8 @@ class Reduction:
         """The bounds hold for any basis, so an earlier one is safe even if the problem changed."""
         if basis is not None and len(basis) == len(self.problem.rom.basis):
             self.problem.extend(basis.T)
+        elif min(self.limit, self.full.oracle.left) < 2:
+            raise BasisIsFull
         else:
             sample = self.full.source.sample(FIRST_DRAWS)
             self._add(z, sample.inputs(np.arange(len(sample))))
@@ -117,8 +124,8 @@ class Reduction:
         while True:
             error = self._error(earlier.z, np.arange(len(sample)))
             found = search.candidate(error.losses)
-            exact = search.tolerance.on_table(found.value, 0.0) if sample.exact else 0.0
-            self.allowed = ROM_SHARE * max(found.estimate.error, exact)
+            finest = search.tolerance.on_table(found.value, 0.0)
+            self.allowed = ROM_SHARE * max(found.estimate.error, finest)
             if error.gap <= self.allowed:
                 return _widened(found, error)
             self.refine(error)

@@ -39,10 +39,6 @@ class Sample:
         return self.counts is None
 
     @property
-    def random(self) -> bool:
-        return self.kind == "random draws"
-
-    @property
     def novelty(self) -> float:
         """The chance that a further draw is new: about (rows drawn once) / N (Good, 1953)."""
         if self.exact:
@@ -80,11 +76,11 @@ class Source:
         self.table = problem.inputs if isinstance(problem.inputs, Table) else None
         self.dimension = problem.sample(np.random.default_rng(seed), 2).shape[1]
         self._independent = problem.inputs if isinstance(problem.inputs, Independent) else None
-        self._sobol = None
+        self.sobol = None
         if self._independent and self.dimension <= SOBOL_INPUTS:
             from scipy.stats import qmc  # slow to load, and loaded already if it is needed
 
-            self._sobol = qmc.Sobol(self.dimension, seed=np.random.default_rng(seed))
+            self.sobol = qmc.Sobol(self.dimension, seed=np.random.default_rng(seed))
         self._blocks: list[_Block] = []
 
     def whole_table(self) -> Sample:
@@ -107,7 +103,7 @@ class Source:
         replicate = np.arange(size) * REPLICATES // size
         counts = sparse.csc_array((np.ones(size, dtype=np.int32), (replicate, row_of_draw)))
         weights = np.bincount(row_of_draw) / size
-        kind = "Sobol points" if self._sobol else "random draws"
+        kind = "Sobol points" if self.sobol else "random draws"
         bounded = bool(self.table or (self._independent and self._independent.bounded))
         inputs = partial(self._inputs, np.sort(first))
         return Sample(kind, size, weights, counts, bounded, self.dimension, inputs)
@@ -145,14 +141,14 @@ class Source:
         return xi[block.distinct]
 
     def _draw(self, start: int, stop: int) -> Array:
-        if not (self._sobol and self._independent):
+        if not (self.sobol and self._independent):
             return self.problem.sample(np.random.default_rng([self.seed, start]), stop - start)
-        if self._sobol.num_generated != start:
-            self._sobol.reset()
+        if self.sobol.num_generated != start:
+            self.sobol.reset()
             if start:
-                self._sobol.fast_forward(start)
+                self.sobol.fast_forward(start)
         half_spacing = 2.0**-31  # of the points' coordinates, so that none is 0
-        return self._independent.from_unit(self._sobol.random(stop - start) + half_spacing)
+        return self._independent.from_unit(self.sobol.random(stop - start) + half_spacing)
 
 
 @dataclass(frozen=True)

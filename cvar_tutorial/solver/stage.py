@@ -47,7 +47,7 @@ class Stage:
         self.unfinished = np.inf
         self.noise = 0.0
         self.directions = 1.0
-        self.earlier_noise = search.scaled_noise / self.sample.size if self.sample.random else 0.0
+        self.earlier_noise = 0.0 if search.source.sobol else search.scaled_noise / self.sample.size
         self.working: WorkingSet
         self.point: Point  # where the next steps begin
         self.lowest: float  # a value below this shows that the objective is unbounded

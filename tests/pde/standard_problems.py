@@ -1,4 +1,4 @@
-"""Five test problems from other people's projects, for the tests and benchmarks/standard_pdes.py.
+"""Five test problems from other people's projects, for the tests and benchmarks/reduced.py.
 
 The definitions follow the examples of SOUPy (github.com/hippylib/soupy) and those by Kouri and
 Surowiec in Sandia's Rapid Optimization Library, ROL. `optimum` is the least CVaR that a separate

@@ -186,11 +186,10 @@ def test_the_bound_holds_for_any_semidefinite_terms_in_any_units(seed, unknowns,
 def test_a_greedy_step_extends_any_basis():
     given = case("unstructured")
     model, xi = given.problem.model, given.problem.sample(np.random.default_rng(0), 20)
-    start = ReducedModel(
-        model, given.z, 50 * pod(model.solve(given.z, xi[:3], adjoint=False).states, 0)
-    )
-    rom, _ = ct.pde.basis.greedy(start, xi, 1e-30, 6, Budget())
-    np.testing.assert_allclose(rom.gram[3:], np.eye(6)[3:], atol=1e-10)
+    start = 50 * pod(model.solve(given.z, xi[:3], adjoint=False).states, 0)
+    rom, _ = ct.pde.basis.greedy(ReducedModel(model, given.z, start), xi, 1e-30, 6, Budget())
+    gram = rom.basis.T @ (model.stability.size_matrix @ rom.basis)
+    np.testing.assert_allclose(gram[3:], np.eye(6)[3:], atol=1e-10)
 
 
 def test_reduced_gradients_know_the_target_and_the_inner_product():

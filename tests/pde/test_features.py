@@ -416,6 +416,8 @@ SPREADING = skfem.BilinearForm(lambda u, v, w: w.x[0] * grad(u)[0] * v)
         (dict(load=lambda xi: np.full((len(xi), BASIS.N), np.nan)), "result of load.*NaN"),
         (dict(fixed=FIXED), r"fixed must be a pair \(nodes, values\)"),
         (dict(fixed=[0, 16]), r"fixed must be a pair \(nodes, values\)"),
+        (dict(fixed=(X1 == 1 / 3 + 1e-9, 5)), "fixed selects no node.*isclose"),
+        (dict(fixed=(np.flatnonzero(X1 > 9), 5)), "fixed selects no node"),
         (dict(fixed=([0.5], 0)), "nodes of fixed must be integers"),
         (dict(fixed=([True, False], 0)), "mask with 63 entries"),
         (dict(fixed=([0, 63], 0)), "names node 63.*only 63 rows.*whole"),

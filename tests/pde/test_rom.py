@@ -3,10 +3,12 @@ import pytest
 from helpers import SINE
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import cvar_tutorial as ct
 from cvar_tutorial.pde.basis import MAX_SIZE, pod
-from cvar_tutorial.pde.galerkin import solve_batch
+from cvar_tutorial.pde.galerkin import Projection
+from cvar_tutorial.pde.terms import Terms
 
 CORNERS = [[0, 0], [0, 1], [1, 0], [1, 1]]
 
@@ -74,7 +76,9 @@ def test_batched_solves(size):
     rng = np.random.default_rng(size)
     roots, theta, loads = rng.random((3, size, size + 2)), rng.random((3, 7)), rng.random((size, 7))
     terms = roots @ roots.transpose(0, 2, 1)
-    solved = solve_batch(terms, theta, loads)
+    solved = Projection.onto(Terms.of(list(map(sparse.coo_array, terms))), np.eye(size)).solve(
+        theta, loads
+    )
     np.testing.assert_allclose(np.einsum("qm,qij,jm->im", theta, terms, solved), loads, rtol=1e-8)
 
 
@@ -92,5 +96,5 @@ def test_recycling_saves_greedy_solves_and_keeps_the_basis_bounded():
     for recycle in (False, True):
         history = ct.minimize_cvar(problem, 0.5, budget=700, recycle=recycle, max_growth=1).history
         assert 10 < history.basis_size.max() <= MAX_SIZE
-        greedy_solves[recycle] = np.median(np.diff(history.solves)) - 20
+        greedy_solves[recycle] = np.median(np.diff(history.solves) - 2 * history.sample_size[1:])
     assert greedy_solves[True] < greedy_solves[False] / 2

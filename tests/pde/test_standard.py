@@ -1,4 +1,4 @@
-"""Other people's test problems, against their answers. benchmarks/standard_pdes.py is stricter."""
+"""Other people's test problems, against their answers. benchmarks/reduced.py is stricter."""
 
 from functools import cache
 

@@ -9,6 +9,7 @@ from itertools import product
 import cvxpy as cp
 import known_problems
 import numpy as np
+import pde_problems
 import pytest
 from convex_problems import convex_problem
 from scipy import special, stats
@@ -411,3 +412,10 @@ def test_an_l1_cost_on_81_controls_of_a_pde():
     result = ct.solve(problem, 0.9)
     assert_solved(result, least_by_cvxpy(misfits, 0.9, extra=costs))
     assert np.sum(result.z == 0) >= 10
+
+
+def test_an_optimum_in_a_corner_is_proved_though_the_longest_program_fails():
+    case = pde_problems.generated(16)
+    options = dict(mean_weight=case.mean_weight, seed=16, reduced=True)
+    result = ct.solve(case.problem(), case.beta, **options)
+    assert result.converged and (result.z == case.arguments["bounds"][1]).all()

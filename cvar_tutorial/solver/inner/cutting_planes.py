@@ -19,7 +19,7 @@ from .curvature import Curvature
 from .effort import effort
 from .feasible_set import FeasibleSet, Step
 from .function import Function, Planes, Point
-from .interior_point import Program, feasible_solution, solve_program
+from .interior_point import Program, Solution, feasible_solution, solve_program
 from .preconditioner import principal_axes
 
 SERIOUS_RATIO = 0.05  #: A trial that makes this share of its predicted gain becomes the centre.
@@ -114,30 +114,29 @@ class CuttingPlanes:
         gradients = self.bundle.typical_gradients()
         curvature = np.sqrt(self.best.spread) * self.curvature.measured
         basis = self._whitened_basis(np.vstack([gradients, curvature]))
-        step = self._step(basis, tolerance)
+        proofs: list[Solution] = []  # whatever its reach, a program gives a valid dual bound
+        step = self._step(basis, tolerance, proofs)
         if step.gain > tolerance:
             return step
 
-        def dual_bound(basis: Array) -> float:
-            proof = solve_program(*self._program(basis, furthest, tolerance), tolerance)
-            return proof.most_gain_within(radius)
-
         # An error in the measured curvature could shrink the region that `lower_bound` covers.
-        most_gain = dual_bound(self._whitened_basis(gradients) if len(curvature) else basis)
-        if most_gain <= tolerance:
+        plain = self._whitened_basis(gradients) if len(curvature) else basis
+        proof = solve_program(*self._program(plain, furthest, tolerance), tolerance)
+        if proof.most_gain_within(radius) <= tolerance:
             if effort(len(step.target)).dense:  # otherwise the basis spans only a subspace
-                self.lower_bound = self.best.value - most_gain
+                self.lower_bound = self.best.value - proof.most_gain_within(radius)
             return Ending.PROVED
         reach = self.reach
         while step.gain <= tolerance / 2:
             if self.reach >= furthest:
                 self.reach = reach
-                return Ending.PROVED if dual_bound(basis) <= tolerance else Ending.NO_STEP
+                most_gain = min(each.most_gain_within(radius) for each in proofs)
+                return Ending.PROVED if most_gain <= tolerance else Ending.NO_STEP
             self.reach *= LONGEST_FACTOR
-            step = self._step(basis, tolerance)
+            step = self._step(basis, tolerance, proofs)
         return step
 
-    def _step(self, basis: Array, tolerance: float) -> Step:
+    def _step(self, basis: Array, tolerance: float, proofs: list[Solution]) -> Step:
         bundle, feasible, z = self.bundle, self.feasible, self.best.z
         distances = SNAP_SHARE * tolerance / (self.curvature.scales + feasible.weights)
 
@@ -146,6 +145,7 @@ class CuttingPlanes:
 
         def solve() -> Step:
             solution = feasible_solution(*self._program(basis, self.reach, tolerance), tolerance)
+            proofs.append(solution)
             bundle.prune(solution.multipliers[: len(bundle.terms)])
             target = feasible.snapped(z + basis @ solution.x[:-1], distances)
             return Step(target, gain_at(target, bundle.t + solution.x[-1]))
