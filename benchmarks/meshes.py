@@ -1,28 +1,25 @@
-"""How the cost of an AffineProblem depends on its mesh. CPU seconds; Linux or macOS.
+"""How the cost of an AffineProblem depends on its mesh. CPU seconds.
 
 python benchmarks/meshes.py factor      the two factorisations, and which one is chosen
-python benchmarks/meshes.py scale       time and memory at 1e3, 1e4 and 1e5 unknowns
 python benchmarks/meshes.py crossover   when the reduced-order model pays with ten parameters
 """
 
-import resource
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 import skfem
-from scipy import sparse, stats
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from skfem.models import laplace, mass
 from skfem.models.elasticity import linear_elasticity
 from threadpoolctl import threadpool_limits
 
 import cvar_tutorial as ct
-from cvar_tutorial.course.examples.heat_sink import heat_sink, sink_mesh
+from cvar_tutorial.course.examples.heat_sink import sink_mesh
 from cvar_tutorial.course.results.loading import RESULTS, shipped
 from cvar_tutorial.pde.factor import Factoriser
 from cvar_tutorial.pde.terms import Terms
@@ -70,50 +67,6 @@ def factor() -> None:
         print(f"| {name} | {len(load):,} | {times} | {chosen} |", flush=True)
 
 
-def heated_rod(cells: int) -> ct.AffineProblem:
-    """A control at every node: to bring a rod of three uncertain materials to one temperature."""
-    basis = skfem.Basis(skfem.MeshLine(np.linspace(0, 1, cells + 1)), skfem.ElementLineP1())
-    zones = np.array_split(np.arange(cells), 3)
-    terms = [laplace.assemble(basis.with_elements(zone))[1:, 1:] for zone in zones]
-    overlap = mass.assemble(basis)[1:, 1:]
-    return ct.AffineProblem(
-        terms=terms,
-        coefficients=np.exp,
-        sample=[stats.norm(0, 0.3)] * 3,
-        load=0,
-        control=overlap,
-        observation=overlap,
-        target=1,
-        nu=0.01,
-        inner=overlap,
-    )
-
-
-def one_mesh(make: Callable[[], ct.AffineProblem]) -> str:
-    with threadpool_limits(1):
-        problem, assembly = timed(make)
-        z = problem.z0 + 0.1
-        xi = problem.sample(np.random.default_rng(0), 100_000)
-        full = timed(problem.gradients, z, xi[:20])[1] / 20
-        rom, build = timed(ct.build_rom, problem, z, xi[:200], tol=1e-9, max_size=10)
-        build += timed(rom.predict, xi[:1])[1]  # the first call sets up the adjoint's residual
-        reduced = timed(rom.predict, xi)[1] / len(xi)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return (
-        f"| {problem.model.size:,} | {len(z):,} | {assembly:.2f} s | {1e3 * full:.3g} ms | "
-        f"{build:.2f} s | {1e6 * reduced:.1f} µs | {megabytes:.0f} MB |"
-    )
-
-
-def scale() -> None:
-    print("| unknowns | controls | set-up | solve | build_rom | predict | peak |")
-    problems = [*(partial(heat_sink, n) for n in (1, 5, 15)), partial(heated_rod, 10_000)]
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh_process:
-        for row in fresh_process.map(one_mesh, problems):
-            print(row, flush=True)
-
-
 def crossover() -> None:
     """Seconds to Algorithm 1's final error in the patchwork race, on finer meshes.
 
@@ -150,8 +103,7 @@ def crossover() -> None:
 
 
 if __name__ == "__main__":
-    # scale goes first, because a child process inherits its parent's peak of memory
-    parts = {"scale": scale, "factor": factor, "crossover": crossover}
+    parts = {"factor": factor, "crossover": crossover}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     with threadpool_limits(1):

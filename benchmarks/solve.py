@@ -1,13 +1,8 @@
 """Measure `ct.solve` on the problems of tests/known_problems.py.
 
-    python benchmarks/solve.py [problems] [verdicts] [memory] [--against FOLDER]
-
-FOLDER is a checkout of another release, whose solves are then compared with ours.
+python benchmarks/solve.py [problems] [verdicts] [memory]
 """
 
-import argparse
-import json
-import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -29,7 +24,7 @@ import cvar_tutorial as ct
 
 import known_problems  # isort: skip (solver_runs puts its folder on the path)
 
-SEEDS = range(10)
+SEEDS = range(5)
 KINDS: dict[str, Callable[..., known_problems.Known]] = {
     "newsvendor": known_problems.newsvendor,
     "rare penalty": known_problems.rare_penalty,
@@ -72,42 +67,23 @@ def run(name: str, **options: Any) -> dict[str, Any]:
     return dict(
         excess=known(name).excess(result.z),
         converged=result.converged,
-        solves=int(result.history.solves[-1]),
+        solves=result.solves,
+        covered=truth - known(name).least <= result.gap,
         held=result.interval[0] <= truth <= result.interval[1],
         width=np.ptp(result.interval) / abs(truth),
     )
 
 
-def default_runs(name: str) -> list[dict[str, Any]]:
-    return [run(name, seed=seed) for seed in ([0] if name in TABLES else SEEDS)]
-
-
-def median_solves() -> dict[str, float]:
-    return {name: np.median([r["solves"] for r in default_runs(name)]) for name in PROBLEMS}
-
-
-def solves_of_release(folder: str) -> dict[str, float]:
-    command = [sys.executable, __file__, "--solves-only"]
-    environment = os.environ | {"PYTHONPATH": os.path.abspath(folder)}
-    return json.loads(subprocess.check_output(command, env=environment))
-
-
-def problems(against: str | None) -> None:
+def problems() -> None:
     """At the defaults. A table is run once."""
-    titles = ["problem", "excess: median, worst", "converged", "solves"]
-    if against:
-        theirs = solves_of_release(against)
-        titles.append("ratio to the other release")
-    print_header(*titles)
-    for name, solves in median_solves().items():
-        runs = default_runs(name)
+    print_header("problem", "excess: median, worst", "converged", "gaps that hold", "solves")
+    for name in PROBLEMS:
+        runs = [run(name, seed=seed) for seed in ([0] if name in TABLES else SEEDS)]
         excess = np.maximum([r["excess"] for r in runs], 0)
         figures = [excess.max()] if name in TABLES else [np.median(excess), excess.max()]
         cells = [name, ", ".join(f"{figure:.4%}" for figure in figures)]
-        cells += [f"{sum(r['converged'] for r in runs)} of {len(runs)}", f"{solves:,.0f}"]
-        if against:
-            cells.append(f"{solves / theirs[name]:.2f}")
-        print_row(cells)
+        cells += [f"{sum(r[key] for r in runs)} of {len(runs)}" for key in ("converged", "covered")]
+        print_row([*cells, f"{np.median([r['solves'] for r in runs]):,.0f}"])
 
 
 def verdicts() -> None:
@@ -118,20 +94,22 @@ def verdicts() -> None:
         "finite intervals",
         "of which hold",
         "their median width",
+        "gaps that hold",
         "converged",
         "worst excess of those, in `tol`",
     )
     for budget in 300, 2000, 20_000, 100_000:
         runs = [
             run(name, tol=tol, budget=budget, seed=seed) | {"tol": tol}
-            for name, (seed, tol) in product(SAMPLED, enumerate([1e-3, 1e-2] * 4, 1000 + budget))
+            for name, (seed, tol) in product(SAMPLED, enumerate([1e-3, 1e-2] * 2, 1000 + budget))
         ]
         finite = [r for r in runs if np.isfinite(r["width"])]
         claims = [r["excess"] / r["tol"] for r in runs if r["converged"]]
         held = f"{np.mean([r['held'] for r in finite]):.0%}" if finite else ""
         width = f"{np.median([r['width'] for r in finite]):.1%}" if finite else ""
         worst = f"{max(claims):.2g}" if claims else ""
-        print_row([f"{budget:,}", len(runs), len(finite), held, width, len(claims), worst])
+        covered = f"{np.mean([r['covered'] for r in runs]):.0%}"
+        print_row([f"{budget:,}", len(runs), len(finite), held, width, covered, len(claims), worst])
 
 
 def memory() -> None:
@@ -154,23 +132,12 @@ def memory() -> None:
         print_row([name, subprocess.check_output(command, cwd=ROOT / "tests", text=True).strip()])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*")
-    parser.add_argument("--against", metavar="FOLDER")
-    parser.add_argument("--solves-only", action="store_true", help="print the solves as JSON")
-    arguments = parser.parse_args()
-    parts = dict(problems=partial(problems, arguments.against), verdicts=verdicts, memory=memory)
-    if not set(arguments.parts) <= set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
-    measure_processor_time()
-    if arguments.solves_only:
-        print(json.dumps(median_solves()))
-        return
-    for name in arguments.parts or parts:
-        parts[name]()
-        print()
-
+PARTS = dict(problems=problems, verdicts=verdicts, memory=memory)
 
 if __name__ == "__main__":
-    main()
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    measure_processor_time()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
+        print()

@@ -9,7 +9,6 @@ the error stays at or below the target. Nothing is interpolated. Seconds are pro
 import sys
 from dataclasses import asdict
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from reproduce import optimum
@@ -26,7 +25,7 @@ from cvar_tutorial.study.summary import COLUMNS, Summary
 SEEDS = range(10)
 
 
-@cache_for(*solver_sources(), Path(ct.__file__).parent / "pde").cache
+@cache_for(*solver_sources()).cache
 def curve(**settings: object) -> dict[str, Array]:
     """A run with real solves, which ends with the first stage that passes the case's budget."""
     case = Case(**settings)

@@ -16,7 +16,7 @@ import joblib
 import cvar_tutorial as ct
 
 ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "tests" / "pde")]
 
 
 def cache_for(*sources: Path) -> joblib.Memory:
@@ -29,10 +29,8 @@ def cache_for(*sources: Path) -> joblib.Memory:
 
 
 def solver_sources() -> list[Path]:
-    """The folders that decide a run, or the whole package if it has another layout."""
-    package = Path(ct.__file__).parent
-    folders = [package / "solver", package / "problems"]
-    return folders if folders[0].exists() else [package]
+    """The folders that decide a run."""
+    return [Path(ct.__file__).parent / name for name in ("solver", "problems", "pde")]
 
 
 def measure_processor_time() -> None:
