@@ -69,6 +69,11 @@ class Batch:
         return self.value_at_risk + self.spread
 
     @property
+    def error(self) -> float:
+        """The standard error of `cvar`, if the tail is exponential."""
+        return self.spread * (2 / self.count) ** 0.5
+
+    @property
     def scale(self) -> float:
         """A typical size of the losses, also where the CVaR happens to be near zero."""
         return max(abs(self.cvar), self.spread)
@@ -78,12 +83,18 @@ class Batch:
         """How far the mean of the smoothed tail lies below the CVaR."""
         return max(self.cvar - float(self.shares @ self.losses), 0.0)
 
-    def pick(self, count: int) -> tuple[Array, Array]:
-        """At most `count` rows that represent the tail evenly, and their shares."""
-        if len(self.shares) <= count:
-            return np.arange(len(self.shares)), self.shares
+    def pick(self, count: int, part: float = 1.0) -> tuple[Array, Array]:
+        """At most `count` rows that represent the lowest `part` of the tail, and their shares.
+
+        A row of a table that was drawn several times is picked once.
+        """
         order = np.argsort(self.losses)
-        levels = (np.arange(count) + 0.5) / count
-        picked = order[np.searchsorted(np.cumsum(self.shares[order]), levels)]
-        rows, repeats = np.unique(picked, return_counts=True)
-        return rows, repeats / count
+        below = np.cumsum(self.shares[order])
+        if len(order) > count:
+            picked = order[np.searchsorted(below, part * (np.arange(count) + 0.5) / count)]
+            shares = np.ones(count)
+        else:
+            picked = order[below - self.shares[order] < part]
+            shares = self.shares[picked]
+        _, first, same = np.unique(self.xi[picked], axis=0, return_index=True, return_inverse=True)
+        return picked[first], np.bincount(same.ravel(), shares) / shares.sum()

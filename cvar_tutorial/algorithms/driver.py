@@ -71,8 +71,7 @@ class _Driver:
         for z, estimate in iterate(sampler, self.start, *arguments):
             yield z, estimate
             if options.tol and sampler.batch.count >= LEAST_TAIL:
-                watch.update(sampler.batch)
-                watch.test(sampler.batch, watch.curvature(sampler))
+                watch.test(sampler.batch, watch.update(sampler, sampler.batch))
             else:
                 watch.gaps.append(None)
 

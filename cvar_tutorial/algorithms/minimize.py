@@ -16,7 +16,7 @@ from .variants.gradient_weighted import GradientWeightedSampler
 from .variants.learned import LearnedSampler
 
 BUDGET = 10_000  #: the default without `tol`
-TAIL_SOLVES = 100  #: over tol (1 - beta), the default with it: ample even for Algorithm 1
+TAIL_SOLVES = 2000  #: over tol, the default with it: five times what our hardest problems need
 
 METHODS: dict[str, type[Sampler]] = {
     "plain": PlainSampler,
@@ -66,7 +66,8 @@ def minimize_cvar(
         Without `tol`, the paper's own problems take the paper's step.
     budget
         The most full solves to spend: one per loss, one per gradient, one per greedy snapshot.
-        The default is 10,000, and with `tol` it is 100 / (tol (1 - beta)).
+        The default is 10,000, and with `tol` it is 2,000 / tol. Methods with no surrogate get
+        that for the tail alone, so 1 / (1 - beta) times more.
     initial_size, max_growth
         The first sample size M_0, and the most it may be multiplied by in one iteration.
     trial_size, fixed_trial
@@ -89,6 +90,9 @@ def minimize_cvar(
     problem = checked(problem).for_run(checks.jobs(jobs))
     beta = checks.level(beta)
     options = _options(problem, tol, eps, step, theta, initial_size, max_growth)
+    if budget is None and tol:
+        screens = issubclass(METHODS[checks.choice("method", method, METHODS)], ImportanceSampler)
+        budget = round(TAIL_SOLVES / tol / (1 if screens else 1 - beta))
     setup = _setup(problem, beta, options, budget, seed)
     setup.trial_size = checks.integer("trial_size", trial_size, 1)
     setup.recycle = recycle
@@ -111,6 +115,8 @@ def minimize_mean(
     """Minimise the expected loss with the same loop. The run's threshold is minus infinity."""
     problem = checked(problem).for_run(checks.jobs(jobs))
     options = _options(problem, tol, None, step, theta, initial_size, max_growth)
+    if budget is None and tol:
+        budget = round(TAIL_SOLVES / tol)
     return drive(MeanSampler(_setup(problem, 0.0, options, budget, seed)), options, progress)
 
 
@@ -158,9 +164,7 @@ def refuse_l1(problem: Problem) -> None:
 
 def _setup(problem: Problem, beta: float, options: Options, budget: int | None, seed: int) -> Setup:
     refuse_l1(problem)
-    if budget is None:
-        budget = round(TAIL_SOLVES / (options.tol * min(1 - beta, 0.1))) if options.tol else BUDGET
-    budget = checks.integer("budget", budget, 1)
+    budget = checks.integer("budget", BUDGET if budget is None else budget, 1)
     if budget < 2 * options.size:
         raise ValueError(f"budget must cover one iteration, {2 * options.size}, got {budget}")
     rng = np.random.default_rng(checks.integer("seed", seed, 0))

@@ -31,13 +31,17 @@ def measured_spectrum(hessian: Array) -> tuple[Array, Array, float]:
 
 
 def hessian_rows(
-    gradient: Callable[[Array], Array], z: Array, lengths: Array, bounds: tuple[Array, Array]
+    gradient: Callable[[Array], Array],
+    z: Array,
+    lengths: Array,
+    bounds: tuple[Array, Array],
+    stretch: float = MOST_STRETCH,
 ) -> tuple[Array, bool]:
     """Rows W with W' W the positive part of the Hessian, and whether it has a negative part.
 
     The first differences are along the axes, with the given lengths. If their error hides the
-    curvature in some directions, they are taken again along the eigenvectors, with longer steps
-    where the function is flatter.
+    curvature in some directions, they are taken again along the eigenvectors, with steps up to
+    `stretch` times longer where the function is flatter.
     """
     steps = np.diag(lengths)
     rows, concave = np.empty((0, len(z))), False
@@ -51,7 +55,7 @@ def hessian_rows(
         rows = np.linalg.solve(steps, vectors[:, real] * np.sqrt(values[real])).T
         if real.all() or not real.any():
             break
-        flatness = values[-1] / np.maximum(values, values[-1] / MOST_STRETCH**2)
+        flatness = values[-1] / np.maximum(values, values[-1] / stretch**2)
         steps = np.sqrt(flatness)[:, None] * vectors.T @ steps
     return rows, concave
 

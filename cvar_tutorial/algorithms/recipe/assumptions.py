@@ -14,6 +14,7 @@ WRONG_GRADIENT = "The gradient does not match differences of the loss: try ct.ch
 
 #: along a line, as multiples of a distance that changes the loss by about its own size
 DISTANCES = np.array([-27, -9, -3, -1, -1 / 3, -1 / 30, 1 / 30, 1 / 3, 1, 3, 9, 27])
+SAMPLES = 2  #: a fault of the loss seldom belongs to one sample alone
 SLOPE_ERROR = 1e-4  #: a smaller relative change of a slope may be round-off, also in float32
 JUMP = 1e-3  #: the share of a slope's change that is left at a kink, however short the interval
 HALVINGS = 30  #: after so many, a smooth loss leaves far less than that share
@@ -24,24 +25,22 @@ def fault_of(tail: TailLoss, rng: np.random.Generator) -> str:
     problem = tail.problem
     if problem.exact_gradient:  # the package's own losses are convex and quadratic
         return ""
-    if gradient_is_wrong(problem, tail.z, tail.xi[:2], tail.budget):
+    if gradient_is_wrong(problem, tail.z, tail.xi[:SAMPLES], tail.budget):
         return WRONG_GRADIENT
-    for xi in tail.xi[:2, None]:
+    for row in range(min(SAMPLES, len(tail.xi))):
         direction = rng.standard_normal(len(tail.z)) * tail.scale / tail.slopes
-        if fault := _fault_on_line(tail, xi, direction / np.sqrt(len(direction))):
+        if fault := _fault_on_line(tail, row, direction / np.sqrt(len(direction))):
             return fault
     return ""
 
 
-def _fault_on_line(tail: TailLoss, xi: Array, direction: Array) -> str:
+def _fault_on_line(tail: TailLoss, row: int, direction: Array) -> str:
     """Between neighbouring points, the slope of a convex, smooth loss rises, with no jump."""
     problem = tail.problem
 
     def derivatives_at(z: Array) -> Array:
-        tail.budget.spend(solves=2)
         try:
-            with np.errstate(all="ignore"):
-                return problem.derivatives(problem.smooth_gradients(z, xi))[0]
+            return tail.derivatives_at(z, slice(row, row + 1))[0]
         except TOO_FAR:
             return np.full(len(z), np.nan)
 

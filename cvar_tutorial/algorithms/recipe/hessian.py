@@ -1,7 +1,6 @@
 """The mean Hessian H of the tail's losses, from differences of their gradients."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +18,7 @@ RESIDUAL = 0.1  #: over sqrt(n): an eigenvalue far below those found would leave
 POWER_STEPS = 3  #: enough to find the size of the curvature that Lanczos's method did not reach
 WELL_SCALED = 10  #: that curvature may be this many times the least, or the controls are rescaled
 SCALING_PROBES = 8  #: random differences for the size of each row of H, to within a factor of 2
+STRETCH = 10  #: a longer difference could reach a steep part, far beyond the tolerance
 MISFIT = 2.5  #: H may be wrong by this factor before it is measured again
 FLAT = 1e-8  #: the share of the largest curvature that stands for none
 
@@ -32,37 +32,46 @@ class Hessian:
     rank: int  #: the number of directions in which curvature was found
     complete: bool  #: there is curvature in every direction
     concave: bool  #: there is negative curvature in some direction
+    rescaled: bool = False  #: the base is a diagonal matrix, and not the problem's inner product
+
+    @property
+    def uncertainty(self) -> float:
+        """The ratio of the two in the directions that were not measured."""
+        return self.upper.floor / self.lower.floor
 
 
-def measure_hessian(tail: TailLoss, rng: np.random.Generator) -> Hessian:
+def measure_hessian(tail: TailLoss, rng: np.random.Generator, last: Hessian | None) -> Hessian:
     if len(tail.z) <= FEW_CONTROLS:
         return _by_axes(tail)
-    found = []
-    for base in _bases(tail, rng):
-        found.append(_by_lanczos(tail, base, rng))
-        if found[-1].upper.floor <= WELL_SCALED * found[-1].lower.floor:
-            break
-    return min(found, key=lambda hessian: hessian.upper.floor / hessian.lower.floor)
+    if last and last.rescaled:
+        return replace(_by_lanczos(tail, _equilibrated(tail, rng), rng), rescaled=True)
+    own = _by_lanczos(tail, own_metric(tail.problem), rng)
+    if own.uncertainty <= WELL_SCALED or tail.problem.has_own_projection:
+        return own
+    if last and own.uncertainty <= WELL_SCALED * last.uncertainty:
+        return own  # rescaling was tried before, and did not help
+    rescaled = replace(_by_lanczos(tail, _equilibrated(tail, rng), rng), rescaled=True)
+    return min(own, rescaled, key=lambda hessian: hessian.uncertainty)
 
 
-def spot_check(tail: TailLoss, hessian: Hessian, rng: np.random.Generator) -> tuple[bool, float]:
-    """Whether an earlier H still fits these samples, and how much their own Hessians scatter.
+def spot_check(
+    tail: TailLoss, hessian: Hessian, upper: Preconditioner, rng: np.random.Generator
+) -> tuple[bool, float]:
+    """Whether the samples' mean Hessian lies between `hessian.lower` and `upper`, and its scatter.
 
     The scatter is a relative variance: the mean of k samples has the error sqrt(scatter / k).
-    Both are found along one direction, the step that a random one of the samples would take.
+    Both are found along one direction, the step that a random mixture of the samples would take.
     """
-    upper, lower = hessian.upper, hessian.lower
     v = upper.solve(rng.standard_normal(len(tail.xi)) @ tail.derivatives)
     if not v.any():
         return True, 0.0
     images = tail.hessians_times(v)
     image = tail.mean(images)
-    curvature = v @ upper.times(v)
     deviations = images - image
-    scatter = tail.mean(np.sum(upper.solve(deviations) * deviations, axis=1)) / curvature
-    too_small = image @ upper.solve(image) > MISFIT**2 * curvature
-    too_large = hessian.rank > 0 and MISFIT * (v @ image) < v @ lower.times(v)
-    return not (too_small or too_large), float(scatter)
+    squares = tail.mean(np.sum(hessian.upper.solve(deviations) * deviations, axis=1))
+    is_larger = image @ upper.solve(image) > MISFIT**2 * v @ upper.times(v)
+    is_smaller = hessian.rank > 0 and MISFIT * (v @ image) < v @ hessian.lower.times(v)
+    return not (is_larger or is_smaller), float(squares / (v @ hessian.upper.times(v)))
 
 
 def own_metric(problem: Problem) -> Metric:
@@ -76,7 +85,7 @@ def _by_axes(tail: TailLoss) -> Hessian:
     lengths = np.minimum(DIFFERENCE * tail.scale / tail.slopes, (high - low) / 2)
     lengths = np.where(lengths > 0, lengths, 1.0)  # a fixed control is not differenced
     for _ in range(SHORTER_TRIES):
-        rows, concave = hessian_rows(tail.gradient_change, tail.z, lengths, tail.bounds)
+        rows, concave = hessian_rows(tail.gradient_change, tail.z, lengths, tail.bounds, STRETCH)
         bends = np.sum((rows * lengths) ** 2, axis=0) / tail.scale
         if len(rows) and bends.max() <= DIFFERENCE:
             break
@@ -88,7 +97,8 @@ def _by_axes(tail: TailLoss) -> Hessian:
         base = own_metric(tail.problem)
     else:
         curvatures = np.sum(rows**2, axis=0)
-        base = Metric.diagonal(np.maximum(curvatures, FLAT * tail.slopes**2 / tail.scale))
+        linear = tail.slopes**2 / tail.scale
+        base = Metric.diagonal(np.where(curvatures > FLAT * linear, curvatures, linear))
     root = sparse.csr_array(base.root).toarray()
     _, sizes, vectors = np.linalg.svd(np.linalg.solve(root.T, rows.T).T, full_matrices=False)
     complete = len(rows) == n
@@ -125,17 +135,14 @@ def _product(tail: TailLoss, v: Array) -> Array:
     return np.where(high > low, tail.mean(tail.hessians_times(v)), tail.slopes**2 / tail.scale * v)
 
 
-def _bases(tail: TailLoss, rng: np.random.Generator) -> Iterator[Metric]:
-    """The problem's inner and then a diagonal one that cancels the controls' units."""
-    yield own_metric(tail.problem)
-    if tail.problem.has_own_projection:
-        return
+def _equilibrated(tail: TailLoss, rng: np.random.Generator) -> Metric:
+    """A diagonal inner product that cancels the units of the controls."""
     scales = tail.slopes
     for _ in range(2):  # Ruiz's equilibration: the rows of H / (scales scales') get equal norms
         signs = rng.choice([-1.0, 1.0], (SCALING_PROBES, len(scales)))
         squares = np.mean([(_product(tail, v / scales) / scales) ** 2 for v in signs], axis=0)
         scales = scales * np.sqrt(column_scales(squares))
-    yield Metric.diagonal(scales**2)
+    return Metric.diagonal(scales**2)
 
 
 def _by_lanczos(tail: TailLoss, base: Metric, rng: np.random.Generator) -> Hessian:

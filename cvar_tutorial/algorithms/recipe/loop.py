@@ -14,7 +14,7 @@ from ..batch import Batch
 from ..iteration import iterate
 from ..options import Options
 from ..sampling import Estimate, Sampler
-from .assumptions import NO_CURVATURE
+from .assumptions import NO_CURVATURE, WRONG_GRADIENT
 from .preconditioner import Preconditioned, Preconditioner
 from .tail_loss import TailLoss
 from .watch import Watch
@@ -27,7 +27,13 @@ STRAIGHT = 0.6  #: and this is less than half of the best length
 EPS_SHARE = 0.01  #: of CVaR - VaR: then smoothing hardly widens the tail
 LEAST_EPS = 1e-6  #: of the loss's size, for a tail of equal losses: far above round-off
 PROBES = 4  #: samples of the tail at which each step is tried before a whole batch is paid for
+SIGMAS = 3  #: standard errors by which the CVaR must rise for a step to be taken back
+LEAST_RISE = 1e-3  #: of the loss's size: a smaller rise does no harm
+MOST_LESSONS = 20  #: rejected steps whose curvature is remembered
+FORGETTING = 0.7  #: each good round halves that curvature
 PATIENCE = 3  #: rounds over which progress is judged
+LONG_PATIENCE = 8  #: the same if only some directions are flat, since bounds may close them
+SEARCH_ROUNDS = (0, 2, 8, 26)  #: ever rarer, since a search for faults costs some hundred solves
 PROGRESS = 0.1  #: a fall of the CVaR by this share of its size is more than noise
 MOST_CUTS = 40  #: each divides a step by 4
 
@@ -43,25 +49,29 @@ class Recipe:
         self.step = FIRST_STEP
         self.preconditioner: Preconditioner | None = None
         self._cvars: list[float] = []
-        self._searched = False
+        self._lessons = np.empty((0, len(self.problem.z0)))
 
     def steps(self, z: Array) -> Iterator[tuple[Array, Estimate]]:
         """Yields what `iterate` yields, until the budget or `watch` stops it."""
         sampler, options, watch = self.sampler, self.options, self.watch
         with watch.paying():
             self._draw_pilot(z)
+        batch = sampler.batch  # the latest that was not rejected
         while True:
-            batch = sampler.batch
-            watch.update(batch)
-            self._stop_if_stuck(batch)
             self._choose_eps(batch)
-            self.preconditioner = watch.curvature(sampler)
+            self.preconditioner = watch.update(sampler, batch).plus(self._lessons)
+            self._stop_if_unsuitable(batch)
             view = sampler.problem = Preconditioned(self.problem, self.preconditioner)
 
             moves = []
             size = max(options.size, self._size_for_tail(batch))
             rounds = iterate(sampler, z, self.step, options.theta, size, options.max_growth)
             for proposed, estimate in islice(rounds, ROUND):
+                if self._has_risen(batch, sampler.batch):
+                    z = self._go_back(batch, sampler.batch)
+                    yield z, estimate
+                    watch.gaps.append(None)
+                    break
                 batch = sampler.batch
                 with watch.paying():
                     z = self._shortened(batch, proposed)
@@ -70,7 +80,24 @@ class Recipe:
                 watch.test(batch, self.preconditioner)
                 if z is not proposed:
                     break
-            self._adapt_step(view, np.array(moves))
+            else:
+                self._adapt_step(view, np.array(moves))
+                self._lessons = self._lessons * FORGETTING
+
+    def _has_risen(self, old: Batch, new: Batch) -> bool:
+        """Whether the last step raised the CVaR by more than noise explains."""
+        noise = SIGMAS * np.hypot(old.error, new.error) + LEAST_RISE * old.scale
+        return new.cvar - old.cvar > noise and not np.array_equal(old.z, new.z)
+
+    def _go_back(self, old: Batch, new: Batch) -> Array:
+        """Other samples took over the tail. Add the curvature that the step has shown."""
+        change = new.gradient - old.gradient
+        bend = change @ (new.z - old.z)
+        if bend > new.cvar - old.cvar:
+            self._lessons = np.vstack([change / np.sqrt(bend), self._lessons])[:MOST_LESSONS]
+        else:  # noise, or a fault of the loss
+            self.step /= 2
+        return old.z
 
     def _draw_pilot(self, z: Array) -> None:
         """Estimates at the start, with ever more samples, until one has a tail."""
@@ -93,18 +120,18 @@ class Recipe:
             self.sampler.eps = eps or self.sampler.eps
 
     def _shortened(self, batch: Batch, proposed: Array) -> Array:
-        """The step, cut until the loss of the tail is finite and has not doubled."""
+        """The step, cut until the loss of the tail is finite and has hardly risen."""
         probes = TailLoss(self.problem, batch, PROBES, self.sampler.budget)
         for _ in range(MOST_CUTS):
             with suppress(*TOO_FAR):
-                if probes.rise(proposed) <= probes.scale:
+                if probes.rise(proposed) <= max(batch.spread, PROGRESS * probes.scale):
                     break
             proposed = batch.z + (proposed - batch.z) / 4
         return proposed
 
     def _adapt_step(self, view: Preconditioned, moves: Array) -> None:
         lengths = view.inner(moves, moves)
-        if len(moves) < 2 or not lengths[:-1].any():
+        if not lengths[:-1].any():
             return
         cosine = view.inner(moves[1:], moves[:-1]).sum() / lengths[:-1].sum()
         if cosine < REVERSING:
@@ -112,17 +139,22 @@ class Recipe:
         elif cosine > STRAIGHT:
             self.step = min(2 * self.step, 1.0)
 
-    def _stop_if_stuck(self, batch: Batch) -> None:
-        """Look for a cause when the run makes no progress. Far off, many good losses are linear."""
-        self._cvars.append(batch.cvar)
-        if len(self._cvars) <= PATIENCE:
-            return
-        earlier, self._cvars = self._cvars[0], self._cvars[-1:]
-        if earlier - batch.cvar > PROGRESS * batch.scale:
-            return
+    def _stop_if_unsuitable(self, batch: Batch) -> None:
+        """A run with a fault goes on while it makes progress: far off, many losses are linear."""
         watch = self.watch
-        if not self._searched or not watch.hessian.rank:
+        if len(self._cvars) in SEARCH_ROUNDS:
             watch.search_for_faults(batch)
-            self._searched = True
-        if watch.fault or not watch.hessian.rank:
-            raise Stop("unsuitable", watch.fault or NO_CURVATURE)
+        self._cvars.append(batch.cvar)
+
+        def is_stuck(rounds: int) -> bool:
+            earlier = self._cvars[-rounds - 1 : -rounds]
+            return bool(earlier) and earlier[0] - batch.cvar <= PROGRESS * batch.scale
+
+        if watch.fault == WRONG_GRADIENT or (watch.fault and is_stuck(PATIENCE)):
+            raise Stop("unsuitable", watch.fault)
+        if not watch.hessian.rank and is_stuck(PATIENCE):
+            raise Stop("unsuitable", NO_CURVATURE)
+        gap = watch.last_gap
+        is_hopeless = not watch.hessian.complete and gap and gap.relative > 1
+        if watch.tol and is_hopeless and is_stuck(LONG_PATIENCE):
+            raise Stop("unsuitable", NO_CURVATURE)

@@ -1,6 +1,7 @@
 """The mean loss of a few fixed samples of the tail, as a function of the control."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...problems.curvature import TOO_FAR, column_scales
 from ..batch import Batch
 
 DIFFERENCE = 1e-3  #: the share by which a difference changes the loss; float32 still resolves it
+ROUNDOFF = 1e-13  #: relative, of a derivative
 SHORTER_TRIES = 4  #: each time that the loss fails, a difference is a hundred times shorter
 
 
@@ -44,16 +46,29 @@ class TailLoss:
         with np.errstate(all="ignore"):
             return float(self.mean(self.problem.smooth_losses(z, self.xi) - self.losses))
 
-    def derivatives_at(self, z: Array) -> Array:
+    def derivatives_at(self, z: Array, rows: slice = slice(None)) -> Array:
         """One row for each sample, which takes two solves."""
-        if np.array_equal(z, self.z):
-            return self.derivatives
-        self.budget.spend(solves=2 * len(self.xi))
+        xi = self.xi[rows]
+        self.budget.spend(solves=2 * len(xi))
         with np.errstate(all="ignore"):
-            return self.problem.derivatives(self.problem.smooth_gradients(z, self.xi))
+            full = self.problem.evaluate(z, xi, eager=True)
+            return self.problem.derivatives(full.gradients(np.ones(len(xi), dtype=bool)))
+
+    def changes(self, start: Array, end: Array) -> Array:
+        """Of each sample's partial derivatives. A change that may be round-off becomes zero."""
+        if np.array_equal(start, end):
+            return np.zeros_like(self.derivatives)
+        before = self._at_z if np.array_equal(start, self.z) else self.derivatives_at(start)
+        changes = self.derivatives_at(end) - before
+        return np.where(abs(changes) <= ROUNDOFF * abs(before), 0.0, changes)
+
+    @cached_property
+    def _at_z(self) -> Array:
+        """`derivatives` have passed through the preconditioner, which costs digits."""
+        return self.derivatives_at(self.z)
 
     def gradient_change(self, z: Array) -> Array:
-        return self.mean(self.derivatives_at(z) - self.derivatives)
+        return self.mean(self.changes(self.z, z))
 
     def hessians_times(self, v: Array) -> Array:
         """Each sample's Hessian times v, by a short difference that stays within the bounds."""
@@ -66,11 +81,14 @@ class TailLoss:
             step = length * v
             start = np.clip(self.z, low - np.minimum(step, 0), high - np.maximum(step, 0))
             end = np.clip(start + step, low, high)
-            return (self.derivatives_at(end) - self.derivatives_at(start)) / length
+            return self.changes(start, end) / length
 
         for _ in range(SHORTER_TRIES):
             with suppress(*TOO_FAR):
-                return difference(length)
+                images = difference(length)
+                # A direction with little effect at first order can have much at second order.
+                if self.mean(images) @ v * length**2 <= DIFFERENCE * self.scale:
+                    return images
             length /= 100
         return difference(length)
 

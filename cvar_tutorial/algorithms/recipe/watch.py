@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import ceil
 
 import numpy as np
 
+from ...checks import Array
 from ...problems.base import Problem
 from ...problems.budget import Budget, Stop
 from ..batch import Batch
@@ -17,9 +17,12 @@ from .stopping import Gap, StoppingTest
 from .tail_loss import TailLoss
 
 LEAST_SAMPLES = 12  #: of the tail, for its mean Hessian
-MOST_SAMPLES = 200  #: the Hessian of a regression needs several samples for each control
+MOST_SAMPLES = 200  #: limits the cost of a measurement
+WORK_RATIO = 4  #: H is measured again after other work that cost this many times more
 SAMPLES_PER_SCATTER = 4  #: this gives the mean Hessian a relative error of about a half
-EDGE_ROWS = 40  #: the most samples whose gradients give the curvature at the edge of the tail
+EDGE = 0.75  #: the lower part of the tail, which stands for its edge
+LEAST_WIDTH = 0.1  #: of the gap, and its square of the CVaR: the finest detail that matters
+EDGE_ROWS = 60  #: the most samples whose gradients give the curvature at the edge of the tail
 FAR_OFF = 0.1  #: a larger relative gap is worth a warning even if no tolerance was asked for
 
 
@@ -52,12 +55,14 @@ class Watch:
         finally:
             self.solves += self.budget.solves - before
 
-    def update(self, batch: Batch) -> None:
-        """Measure H, unless the last measurement still fits."""
+    def update(self, sampler: Sampler, batch: Batch) -> Preconditioner:
+        """The Hessian of the CVaR itself. H is measured again if it is old, or no longer fits."""
+        edge = self._edge_rows(sampler, batch)
         with self.paying():
-            tail = TailLoss(self.problem, batch, self.samples, self.budget)
-            if self._view is None or not self._fits(tail) or self._measured_with < self.samples / 2:
+            if self._view is None or self.budget.solves > self._due or not self._fits(batch, edge):
                 self._measure(batch)
+                self._fits(batch, edge)
+        return self.hessian.upper.plus(edge)
 
     def search_for_faults(self, batch: Batch) -> None:
         with self.paying():
@@ -66,23 +71,13 @@ class Watch:
         if self.hessian.concave:
             self.fault = self.fault or NOT_CONVEX
 
-    def curvature(self, sampler: Sampler) -> Preconditioner:
-        """The Hessian of the CVaR itself: H, and a part from samples that enter and leave the tail.
-
-        That part is the covariance of the gradients at the edge, times the density of the loss
-        there over 1 - beta. In an exponential tail, this ratio is 1 / (CVaR - VaR).
-        """
-        batch = sampler.batch
-        if not sampler.beta:
-            return self.hessian.upper
-        edge = np.argsort(batch.losses)[: min(EDGE_ROWS, ceil(len(batch.losses) / 2))]
-        deviations = batch.derivatives[edge] - batch.derivatives[edge].mean(axis=0)
-        width = batch.spread + sampler.eps
-        return self.hessian.upper.plus(deviations / np.sqrt(len(edge) * width))
+    @property
+    def last_gap(self) -> Gap | None:
+        return next((gap for gap in reversed(self.gaps) if gap), None)
 
     def shortfall(self) -> str:
         """What to tell the user of a run that ended before it converged, or "" if nothing."""
-        gap = next((gap for gap in reversed(self.gaps) if gap), None)
+        gap = self.last_gap
         if gap is None:
             return "Too few samples were in the tail to estimate the gap." if self.tol else ""
         if not self.tol and gap.relative <= FAR_OFF:
@@ -91,6 +86,8 @@ class Watch:
             f"The run has not converged: its objective is about {gap.cvar:.3g}, and may be "
             f"{gap.gap:.2g} above the least. "
         )
+        if gap.relative == np.inf:
+            found += "If the least is zero, no relative tolerance can be met. "
         if not self.hessian.complete:
             return f"{found}{NO_CURVATURE} Use ct.solve, which needs none."
         return f"{found}Raise the budget, or use ct.solve."
@@ -117,18 +114,37 @@ class Watch:
         gap = self.gaps[-1]
         return self.tol is not None and gap is not None and gap.is_within(self.tol)
 
-    def _fits(self, tail: TailLoss) -> bool:
-        fits, scatter = spot_check(tail, self.hessian, self.rng)
-        wanted = SAMPLES_PER_SCATTER * scatter if fits else 0
-        self.samples = int(np.clip(wanted, self.samples, MOST_SAMPLES))
-        return fits
+    def _fits(self, batch: Batch, edge: Array) -> bool:
+        """Also finds out whether the next measurement needs more samples."""
+        tail = TailLoss(self.problem, batch, self.samples, self.budget)
+        fits, scatter = spot_check(tail, self.hessian, self.hessian.upper.plus(edge), self.rng)
+        # A regression needs several samples for each control, and nothing needs more.
+        most = min(SAMPLES_PER_SCATTER * max(len(batch.z), LEAST_SAMPLES), MOST_SAMPLES)
+        if fits:
+            self.samples = int(np.clip(SAMPLES_PER_SCATTER * scatter, self.samples, most))
+        if len(tail.xi) / 2 < self.hessian.rank <= len(tail.xi) and not self.hessian.complete:
+            self.samples = min(3 * self.samples, most)
+        return fits and self.samples < 2 * self._measured_with
 
     def _measure(self, batch: Batch) -> None:
+        before = self.budget.solves
         tail = TailLoss(self.problem, batch, self.samples, self.budget)
-        rank = self.hessian.rank if self._view else 0
-        self.hessian = measure_hessian(tail, self.rng)
+        self.hessian = measure_hessian(tail, self.rng, self.hessian if self._view else None)
         self._view = Preconditioned(self.problem, self.hessian.lower)
         self._measured_with = self.samples
-        self._fits(tail)
-        if not self.hessian.complete and self.hessian.rank > max(rank, len(tail.xi) / 2):
-            self.samples = min(3 * self.samples, MOST_SAMPLES)  # more may fill the other directions
+        self._due = self.budget.solves + WORK_RATIO * (self.budget.solves - before)
+
+    def _edge_rows(self, sampler: Sampler, batch: Batch) -> Array:
+        """Rows W, where W' W is the curvature from samples that enter and leave the tail.
+
+        It is the covariance of the gradients at the tail's edge, times the density of the loss
+        there over 1 - beta. In an exponential tail, this ratio is 1 / (CVaR - VaR). Where the
+        losses hardly differ, that curvature lasts only for a step far shorter than we need.
+        """
+        if not (sampler.beta and batch.spread):
+            return batch.derivatives[:0]
+        gap = self.last_gap.gap if self.last_gap else np.inf
+        width = batch.spread + sampler.eps + LEAST_WIDTH * min(gap, LEAST_WIDTH * batch.scale)
+        rows, shares = batch.pick(EDGE_ROWS, EDGE)
+        deviations = batch.derivatives[rows] - shares @ batch.derivatives[rows]
+        return deviations * np.sqrt(shares / width)[:, None]
