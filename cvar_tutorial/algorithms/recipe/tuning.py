@@ -1,5 +1,6 @@
 """Settings that are found once, so that several runs can share them."""
 
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -16,8 +17,9 @@ from .loop import FIRST_STEP, Recipe
 from .preconditioner import Preconditioned, Preconditioner
 from .watch import Watch
 
-ROUGH = 0.05  #: the settings at a control this near the least CVaR suit the optimum too
-ROUGH_BUDGET = 2000  #: over 1 - beta: several times what Algorithm 1 needs for that
+TOL = 0.01  #: the settings at a control this near the least CVaR suit the optimum too
+ENOUGH = 0.1  #: a run that ends at its budget with at most this relative gap will also do
+TAIL_SOLVES = 20_000  #: the samples of the tail that the run may pay for, each with two solves
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Tuning:
 
 
 def tune(problem: Problem, beta: float, seed: int = 0) -> Tuning:
-    """The settings at the end of a rough run of the recipe, or the known ones of the problem.
+    """The settings at the end of a run of the recipe, or the known ones of the problem.
 
     The start is the first control of that run whose CVaR was at most twice the last.
     """
@@ -44,24 +46,28 @@ def tune(problem: Problem, beta: float, seed: int = 0) -> Tuning:
     if problem.known_step:
         return Tuning(z, problem.known_step, PAPER_EPS, None, 0)
     rng, own_rng = np.random.default_rng([seed, 1]).spawn(2)  # apart from the runs' seeds
-    budget = Budget(round(ROUGH_BUDGET / min(1 - beta, 0.1)))
+    budget = Budget(round(TAIL_SOLVES / (1 - beta)))
     setup = Setup(problem, beta, PAPER_EPS, rng, budget)
     sampler: Sampler = PlainSampler(setup)
     with suppress(ValueError):  # the problem may have no surrogate
         sampler = ImportanceSampler(setup)
-    watch = Watch(problem, budget, own_rng, ROUGH)
+        budget.max_solves = 2 * TAIL_SOLVES
+    watch = Watch(problem, budget, own_rng, TOL)
     recipe = Recipe(sampler, watch, Options())
     visited = []
     try:
         for _ in recipe.steps(z):
             visited.append((sampler.batch.z, sampler.batch.cvar))
     except Stop as stop:
-        if stop.status != "converged":
+        gap = watch.last_gap
+        is_near = stop.status == "budget" and gap and gap.relative <= ENOUGH and not watch.fault
+        if stop.status != "converged" and not is_near:
             raise ValueError(
                 f"no settings for the paper's algorithms were found at beta={beta:g}. {stop} "
                 "ct.solve does not need them"
             ) from None
+    budget.max_solves = sys.maxsize
     last = sampler.batch
     start = next(z for z, cvar in visited if cvar <= last.cvar + last.scale)
     step = min(recipe.step, FIRST_STEP)
-    return Tuning(start, step, sampler.eps, recipe.preconditioner, budget.solves)
+    return Tuning(start, step, sampler.eps, watch.update(sampler, last), budget.solves)
