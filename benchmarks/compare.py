@@ -1,6 +1,7 @@
 """What the manual says of `ct.compare`: python benchmarks/compare.py [PART ...].
 
-The parts are kappa2, coverage, scaling, chapter and sliders. `picture` draws docs/compare.png.
+The parts are kappa2, coverage, reference, scaling, chapter and sliders. `picture` draws
+docs/compare.png.
 """
 
 import io
@@ -18,9 +19,10 @@ import nbformat
 import numpy as np
 
 import cvar_tutorial as ct
+from cvar_tutorial.comparison.result import Comparison
 from cvar_tutorial.course.examples.cantilever import cantilever
 from cvar_tutorial.course.examples.heat_sink import heat_sink
-from cvar_tutorial.course.examples.production import production_problem
+from cvar_tutorial.course.examples.production import best_quantity, production_problem
 from cvar_tutorial.course.examples.thermal_block import thermal_block
 from cvar_tutorial.course.figures.overview import four_lessons
 from cvar_tutorial.course.gradient_variance import gradient_statistics
@@ -55,9 +57,15 @@ def kappa2(runs: int = 10) -> None:
     print(comparison)
 
 
-def coverage(total: int = 300) -> None:
+def coverage() -> None:
     """How often the interval of a few runs holds the saving of all the runs together."""
-    comparison = ct.compare(production_problem(), (0.5, 0.95), runs=total, progress=False)
+    print("the factory, with one control")
+    _coverage(ct.compare(production_problem(), (0.5, 0.95), runs=300, progress=False), 300)
+    print("a thermal block, with 49 controls")
+    _coverage(ct.compare(thermal_block(6), 0.9, runs=150, budget=4000, progress=False), 150)
+
+
+def _coverage(comparison: Comparison, total: int) -> None:
     for (beta, entries), runs in product(comparison._summaries.items(), (3, 5, 10)):
         truth, held = comparison.saving[beta][0], []
         for rows in np.arange(total).reshape(-1, runs).tolist():
@@ -65,6 +73,19 @@ def coverage(total: int = 300) -> None:
             _, low, high = ratios.saving(new, old, "solves")
             held.append(low <= truth <= high)
         print(f"beta {beta}, {runs} runs: {sum(held)} of {len(held)} intervals hold {truth:.2g}")
+
+
+def reference(seeds: int = 40) -> None:
+    """The hardest case for the reference: one control, and draws that are not Sobol points."""
+    problem, rows = production_problem(), []
+    for seed in range(seeds):
+        comparison = ct.compare(problem, 0.5, seed=seed, progress=False)
+        truth = comparison.error(problem, 0.5, [best_quantity(0.5)])
+        least = min(row["error"] for row in comparison.rows.values())
+        rows.append((truth > 2 * least / 3, "reference's error" in str(comparison)))
+    bad, noted = np.array(rows).T
+    print(f"{seeds} seeds: a note on the reference in {noted.sum()}")
+    print(f"no note, but a true error above 2/3 of the runs' error, in {(bad & ~noted).sum()}")
 
 
 def scaling() -> None:
@@ -116,6 +137,8 @@ def picture() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kappa2, coverage, scaling, chapter, sliders)}
+    parts = {
+        part.__name__: part for part in (kappa2, coverage, reference, scaling, chapter, sliders)
+    }
     for name in sys.argv[1:] or parts:
         (parts | {"picture": picture})[name]()

@@ -20,7 +20,7 @@ from ..study.plan import BETAS, MAX_RUNS, checked_size, several
 from ..study.summary import COLUMNS
 from ..study.versions import RELEASE
 from ..study.workers import Compute, checked_jobs, one_thread, workers
-from .level import ROUNDS, Level, prepare, refine, tuning_of
+from .level import Level, prepare, refine, tuning_of
 from .result import BASELINE, Comparison, Record, Settings
 
 DEFAULTS = Settings(BETAS, (BASELINE, "importance"), runs=5, budget=10_000, seed=0)
@@ -233,7 +233,8 @@ class _Work:
     def _needs_refining(self, level: Level) -> bool:
         entries = self.comparison("finished")._summaries[level.beta]
         least = min(runs.final("error") for runs in entries.values())
-        return not level.reference.resolves(least) and level.reference.rounds < ROUNDS
+        count = sum(len(runs.cases) for runs in entries.values())
+        return not level.reference.resolves(least) and level.reference.is_worth_refining(count)
 
 
 def _in_worker(function: Callable[[Any], Any], task: Any) -> tuple[Any, list[str]]:

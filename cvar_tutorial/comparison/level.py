@@ -19,15 +19,15 @@ from ..solver import solve
 from .sample import TailSample, tail_sample
 
 MARGIN = 3  #: a reference this many times more accurate than a run adds 5% to the run's error
-GROWTH = 3  #: of the reference's budget, each time that it is not accurate enough
-ROUNDS = 3  #: at most; the reference then costs about 26 runs, and more would exceed the race
+REPLICATES = 4  #: with one control, two agree by chance to a third of their error one time in four
+GROWTH = 4  #: of their budget, each time that the reference is not accurate enough
 LEAST_BUDGET = 4000  #: `solve` needs about this many solves to get past its first samples
 ROUNDOFF = 1e-12  #: a smaller error is recorded as this, so that it has a logarithm
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The mean of two independent results of `solve`. Half their distance estimates its error."""
+    """The mean of independent results of `solve`, and its standard error."""
 
     z: Array
     scale: float  #: errors are relative to this length
@@ -42,6 +42,10 @@ class Reference:
 
     def resolves(self, error: float) -> bool:
         return MARGIN * self.error <= error
+
+    def is_worth_refining(self, runs: int) -> bool:
+        """Once always, and then for as long as it costs at most twice as much as these runs."""
+        return self.rounds < 2 or REPLICATES * GROWTH**self.rounds <= 2 * runs
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,7 @@ def _reference(
     rounds, solves, seconds = (last.rounds, last.solves, last.seconds) if last else (0, 0, 0.0)
     budget = max(budget, LEAST_BUDGET) * GROWTH**rounds
     results = []
-    for own_seed in np.random.default_rng([seed, 2, rounds]).integers(2**32, size=2):
+    for own_seed in np.random.default_rng([seed, 2, rounds]).integers(2**32, size=REPLICATES):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # the report judges the reference
             result = solve(
@@ -123,17 +127,18 @@ def _reference(
         if result.status == "interrupted":
             raise KeyboardInterrupt
         results.append(result)
-    first, second = results
-    z = (first.z + second.z) / 2
+    controls = np.array([result.z for result in results])
+    z = controls.mean(axis=0)
     scale = _length(problem, z, tuning.start)
+    error = np.sqrt(np.mean(problem.norm(controls - z) ** 2) / (REPLICATES - 1)) / scale
     early = [result.status for result in results if result.status != "budget"]
     return Reference(
         z=z,
         scale=scale,
-        error=float(problem.norm(first.z - z)) / scale,
+        error=float(error),
         status=early[0] if early else "budget",
         rounds=rounds + 1,
-        solves=solves + first.solves + second.solves,
+        solves=solves + sum(result.solves for result in results),
         seconds=seconds + float(sum(result.history.seconds[-1] for result in results)),
     )
 

@@ -157,7 +157,8 @@ def _doubts(level: Level, entries: dict[str, Summary], records: list[Record]) ->
     if not reference.resolves(least):
         doubts.append(
             f"The reference's error, {reference.error:.1e}, is not well below the runs' error of "
-            f"{least:.1e}, so the saving may be understated."
+            f"{least:.1e}, so the saving may be wrong. More runs allow a better reference, and so "
+            "does a list of distributions as the problem's sample."
         )
     first = np.median([curve["error"][0] for runs in entries.values() for curve in runs.curves])
     if least > NO_PROGRESS * first and not least < 2 * ROUNDOFF:

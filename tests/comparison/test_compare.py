@@ -256,11 +256,10 @@ def test_a_saving_in_solves_that_costs_time_is_named(small):
 
 
 def test_a_rough_reference_is_refined_or_else_named(monkeypatch):
-    """With draws from a function, and not Sobol points, `solve` is no better than the runs."""
     monkeypatch.setattr(level, "MARGIN", 1000)
     comparison = ct.compare(line_problem(), **SMALL)
     reference = comparison._levels[0.8].reference
-    assert reference.rounds == level.ROUNDS and "is not well below" in words(comparison)
+    assert reference.rounds == 2 and "is not well below" in words(comparison)
     for record in comparison._records:
         errors = abs(record.controls - reference.z)[:, 0] / reference.scale
         np.testing.assert_allclose(record.curve["error"], errors)
