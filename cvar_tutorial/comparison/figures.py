@@ -123,13 +123,13 @@ def _sample_sizes(ax: Axes, comparison: Comparison, beta: float, eps: float) -> 
     def sizes(variances: Array) -> Array:
         return np.maximum(variances / allowed, 1)
 
+    low, high = sizes(ideal).min() / 2, sizes(formula).max()
+    ax.set(ylim=(low, high * (high / low) ** 0.45), ylabel="M for a short step")
     x = panels.odds(betas)
     name = "with the biasing density"
     ax.plot(x, sizes(biased), ".-", color=COLOURS["importance"], label=name)
     ax.plot(x, sizes(formula), "_--", color=INK, lw=1, label="by formula (11)", zorder=2.5)
     panels.inflation(ax, betas, beta, plain[betas.index(beta)], sizes(plain))
-    low, high = sizes(ideal).min() / 2, sizes(formula).max()
-    ax.set(ylim=(low, high * (high / low) ** 0.45), ylabel="M for a short step")
 
 
 def _race(ax: Axes, comparison: Comparison, level: Level) -> None:

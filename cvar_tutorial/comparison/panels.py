@@ -54,8 +54,8 @@ def inflation(
     size = sizes[list(levels).index(beta)]
     ax.plot(odds(levels), sizes, color=COLOURS["plain"], lw=2.5, label="samples needed, M")
     ax.plot(odds([beta]), [size], "o", color=INK, zorder=3)
-    log_axes(ax)
     ax.set(xlim=(0.9 * odds(levels)[0], 1.12 * odds(levels)[-1]), xlabel="level β")
+    log_axes(ax)
     ax.set_xticks(odds(levels), [f"{level:g}" for level in levels])
     ax.legend(loc="upper left", reverse=True, **LEGEND)
     _heading(ax, "2. Variance inflation", f"V = {variance:.3g}, M = {np.ceil(size):,.0f}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import Array
 from ..names import NAMES
+from ..study.plan import ALGORITHMS
 from ..study.ratios import FEWEST_RUNS
 from ..study.summary import ENDINGS, Summary
 from .level import ROUNDOFF, Level
@@ -137,15 +138,19 @@ def _notes(comparison: Comparison, beta: float) -> list[str]:
         baseline = comparison.rows[beta, BASELINE]
         if _outcome(row["saving"]) != "wins":
             verb = "needs more" if _outcome(row["saving"]) == "loses" else "may or may not save"
-            notes.append(f"{NAMES[method]} {verb} solves. {_why_no_saving(level, row, baseline)}")
+            notes.append(f"{_name(method)} {verb} solves. {_why_no_saving(level, row, baseline)}")
         elif _outcome(row["time_saving"]) != "wins":
             verb = (
                 "needs more" if _outcome(row["time_saving"]) == "loses" else "may or may not save"
             )
             notes.append(
-                f"{NAMES[method]} saves solves, but {verb} time. {_why_slow(row, baseline)}"
+                f"{_name(method)} saves solves, but {verb} time. {_why_slow(row, baseline)}"
             )
-    return [f"At β = {beta:g}: {note}" for note in notes]
+    return [f"At β = {beta:g}: {note[0].upper()}{note[1:]}" for note in notes]
+
+
+def _name(method: str) -> str:
+    return NAMES[method] if method in ALGORITHMS else f"the {method} method"
 
 
 def _doubts(level: Level, entries: dict[str, Summary], records: list[Record]) -> list[str]:
@@ -157,9 +162,10 @@ def _doubts(level: Level, entries: dict[str, Summary], records: list[Record]) ->
     if not reference.resolves(least):
         doubts.append(
             f"The reference's error, {reference.error:.1e}, is not well below the runs' error of "
-            f"{least:.1e}, so the saving may be wrong. More runs allow a better reference, and so "
-            "does a list of distributions as the problem's sample."
+            f"{least:.1e}, so the saving may be wrong. More runs allow a better reference."
         )
+    if not reference.resolves(1.0):
+        doubts.append("The optimum and the start are both near 0, so relative errors are large.")
     first = np.median([curve["error"][0] for runs in entries.values() for curve in runs.curves])
     if least > NO_PROGRESS * first and not least < 2 * ROUNDOFF:
         doubts.append(
@@ -170,13 +176,13 @@ def _doubts(level: Level, entries: dict[str, Summary], records: list[Record]) ->
         own = [r.controls for r in records if r.method == method and len(r.controls) > STEPS]
         if own and np.median([_last_cosine(controls) for controls in own]) < OSCILLATING:
             doubts.append(
-                f"The steps of {NAMES[method]} go back and forth, because the tuned step is too "
+                f"The steps of {_name(method)} go back and forth, because the tuned step is too "
                 "long near the optimum. The saving means little. Another seed gives another tuning."
             )
         for status, count in Counter(s for s in runs.statuses if s != "budget").items():
             why = ENDINGS.get(status, status)
             doubts.append(
-                f"{count} of {len(runs.cases)} runs of {NAMES[method]} ended early: {why}."
+                f"{count} of {len(runs.cases)} runs of {_name(method)} ended early: {why}."
             )
     return doubts
 

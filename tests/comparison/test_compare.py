@@ -16,7 +16,9 @@ from cvar_tutorial.algorithms.minimize import METHODS
 from cvar_tutorial.comparison import driver, level
 from cvar_tutorial.course.examples.thermal_block import thermal_block
 from cvar_tutorial.course.gradient_variance import gradient_statistics
+from cvar_tutorial.course.widgets.explorer import explorer_for
 from cvar_tutorial.heat.reference import Quadrature, interpolant_for
+from cvar_tutorial.plotting import png
 from cvar_tutorial.study.plan import Case
 from cvar_tutorial.study.runner import heat_problem, run_case
 from cvar_tutorial.study.store import Study
@@ -288,6 +290,21 @@ def test_an_optimum_at_a_bound_or_at_zero_has_finite_errors():
     assert comparison._levels[0.8].reference.z == pytest.approx([0], abs=1e-9)
     assert all(row["error"] < 1e-8 for row in comparison.rows.values())
     assert np.isfinite(comparison.saving[0.8]).all()
+
+
+def test_an_optimum_at_the_start_and_at_zero_is_named():
+    def loss(z, xi):
+        return (z[0] - xi[:, 0]) ** 2 / 2
+
+    problem = line_problem(loss=loss, gradient=lambda z, xi: z - xi, surrogate=None, z0=[0.0])
+    comparison = ct.compare(problem, method="learned", **SMALL)
+    assert "The optimum and the start are both near 0" in words(comparison)
+    assert "biasing (ideal)" in str(explorer_for(comparison, {})().axes[2].get_legend().texts)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_level_can_be_explored(small):
+    assert png(explorer_for(small, {})()).startswith(b"\x89PNG")
 
 
 def test_failed_samples_are_left_out():

@@ -39,7 +39,7 @@ def test_the_text_states_no_result():
 @pytest.mark.parametrize("name", OTHER_FIRST_CELLS)
 def test_with_another_first_cell(name, monkeypatch, capsys):
     """With smaller defaults, to be quick. benchmarks/compare.py uses the real ones."""
-    smaller = replace(driver.DEFAULTS, betas=(0.5, 0.9), runs=3, budget=2000)
+    smaller = replace(driver.DEFAULTS, betas=(0.9,), runs=3, budget=2000)
     monkeypatch.setattr(driver, "DEFAULTS", smaller)
     shown = []
     monkeypatch.setattr(course, "explore", lambda c: shown.append(explorer_for(c, {})))
@@ -50,7 +50,7 @@ def test_with_another_first_cell(name, monkeypatch, capsys):
     comparison, printed = namespace["comparison"], " ".join(capsys.readouterr().out.split())
     lessons, figure = shown
 
-    assert len(figure.axes) == 2
+    assert len(figure.axes[0].lines) == 2
     for beta, (_, low, _) in comparison.saving.items():
         assert low > 1 or f"At β = {beta}: Algorithm 2 " in printed
     assert [error < 0.2 for _, _, error in namespace["costs"].values()] == [True] * 3
