@@ -94,7 +94,7 @@ def summary(name: str, runs: list[Run]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", nargs="?", type=int, default=1200)
+    parser.add_argument("first_seed", nargs="?", type=int, default=2400)
     parser.add_argument("count", nargs="?", type=int, default=108)
     arguments = parser.parse_args()
     runs = []

@@ -57,7 +57,6 @@ PROBLEMS: dict[str, tuple[Any, float]] = {
     "cantilever": (cantilever, 0.95),
     **{name: (case.make, case.beta) for name, case in LINEAR.items()},
     "κ₂, finer": (partial(ct.HeatProblem, "kappa2", cells=48), 0.95),
-    "patchwork, finer": (partial(ct.HeatProblem, "patchwork", cells=96), 0.95),
     "thermal block, finer": (partial(thermal_block, 56), 0.95),
     "heat sink": (partial(heat_sink, 5), 0.95),
     "heat sink, finer": (partial(heat_sink, 15), 0.95),

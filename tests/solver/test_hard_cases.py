@@ -419,3 +419,12 @@ def test_an_optimum_in_a_corner_is_proved_though_the_longest_program_fails():
     options = dict(mean_weight=case.mean_weight, seed=16, reduced=True)
     result = ct.solve(case.problem(), case.beta, **options)
     assert result.converged and (result.z == case.arguments["bounds"][1]).all()
+
+
+@pytest.mark.parametrize("seed", [1215, 1226])
+def test_a_nearly_singular_hessian_cannot_lead_outside_the_constraints(seed):
+    """With little or no nu, the first ROM's loss is flat in several directions."""
+    case = pde_problems.generated(seed)
+    options = dict(tol=case.tol, mean_weight=case.mean_weight, seed=seed, reduced=True)
+    result = ct.solve(case.problem(), case.beta, budget=200, **options)
+    assert result.converged and max(map(case.violation, result.history.z)) < 1e-7

@@ -101,7 +101,17 @@ class FeasibleSet:
             freedom = np.where(self.is_held(z), 0.0, distances)
             missing = self.levels - self.equalities @ z
             z = z + freedom * np.linalg.lstsq(self.equalities * freedom, missing, RANK_TOLERANCE)[0]
-        return np.clip(z, self.lower, self.upper)
+        return self._repaired(np.clip(z, self.lower, self.upper))
+
+    def _repaired(self, z: Array) -> Array:
+        """Along a very flat direction, a program's round-off can be a long way in z."""
+        polyhedron = self.problem.polyhedron
+        if polyhedron is None or polyhedron.is_box:
+            return z
+        excess = polyhedron.rows @ z - polyhedron.limits
+        excess[: polyhedron.equalities] = abs(excess[: polyhedron.equalities])
+        is_outside = (excess > SMALLEST_MOVE * (abs(polyhedron.rows) @ abs(z))).any()
+        return polyhedron.project(z, None) if is_outside else z
 
     def best_step(
         self, z: Array, solve: Callable[[], Step], gain_at: Callable[[Array], float]
