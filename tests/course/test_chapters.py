@@ -143,6 +143,10 @@ def test_part_one_takes_five_hours():
     assert sum(minutes(prose(name)) for name in PART_ONE) == pytest.approx(300, abs=15)
 
 
+def test_the_course_has_under_40_000_words():
+    assert sum(len(prose(name).split()) for name in BOOKS) < 40_000
+
+
 def test_the_one_hour_route_leads_through_the_four_lessons():
     route = [name for name in BOOKS if "\n## The main idea\n" in prose(name)]
     assert [name[:2] for name in route] == ["01", "02", "05", "07", "08"]

@@ -77,13 +77,8 @@ def pumps(x1: Array, x2: Array) -> Array:
 
 def cell_terms(form: Any, basis: Any) -> list[Any]:
     """One sparse matrix for each cell of the mesh. Their sum is form.assemble(basis)."""
-    entries = getattr(form, "elemental", form.coo_data)(basis)  # older scikit-fem has the second
-    values = entries.data.reshape(-1, basis.nelems)  # one column for each cell
-    places = entries.indices.reshape(2, -1, basis.nelems)
-    return [
-        sparse.coo_array((values[:, cell], tuple(places[:, :, cell])), shape=entries.shape)
-        for cell in range(basis.nelems)
-    ]
+    cells = (basis.with_elements(np.array([cell])) for cell in range(basis.nelems))
+    return [sparse.coo_array(form.assemble(one_cell)) for one_cell in cells]
 
 
 @skfem.BilinearForm
