@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from .. import checks
 from ..checks import Array
@@ -23,7 +24,7 @@ THETA = 0.5  #: of the norm test, as in the runs
 SHORT_STEP = 0.01  #: M is for a step of this length, as a share of z's at the highest level
 BINS = 80
 LOWEST, HIGHEST = 0.002, 0.05  #: left off the loss axis: shares of all draws and of the tail
-WIDE_RANGE = 30  #: positive losses that differ by more than this factor get a logarithmic axis
+LONG_TAIL = 25  #: positive losses that reach this many times their median get a logarithmic axis
 
 
 @described
@@ -89,7 +90,7 @@ def four_lessons(comparison: Comparison, beta: float, eps: float) -> Figure:
     figure, axes = panels.four_panels(beta, eps)
 
     low, high = _loss_range(comparison, level)
-    logarithmic = 0 < WIDE_RANGE * low < high
+    logarithmic = low > 0 and high > LONG_TAIL * value_at_risk(sample.losses, 0.5, sample.weights)
     edges = (np.geomspace if logarithmic else np.linspace)(low, high, BINS + 1)
     original = _histogram(sample.losses, sample.weights, edges)
     region = sample.region(eps)
@@ -100,6 +101,9 @@ def four_lessons(comparison: Comparison, beta: float, eps: float) -> Figure:
     for ax in (axes[0], axes[2]):
         if logarithmic:
             log_axes(ax, "x")
+            if high < 100 * low:  # or there might be only one label
+                ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                ax.xaxis.set_major_formatter("{x:g}")
         else:
             ax.locator_params("x", nbins=4)  # a loss can have many digits
     axes[2].set(ylim=(0, 1.4 * max(original[1].max(), biased[1].max())), yticks=[])
@@ -124,10 +128,9 @@ def _sample_sizes(ax: Axes, comparison: Comparison, beta: float, eps: float) -> 
         return np.maximum(variances / allowed, 1)
 
     low, high = sizes(ideal).min() / 2, sizes(formula).max()
-    ax.set(ylim=(low, high * (high / low) ** 0.45), ylabel="M for a short step")
+    ax.set(ylim=(low, high * (high / low) ** 0.65), ylabel="M for a short step")
     x = panels.odds(betas)
-    name = "with the biasing density"
-    ax.plot(x, sizes(biased), ".-", color=COLOURS["importance"], label=name)
+    ax.plot(x, sizes(biased), ".-", color=COLOURS["importance"], label="with biasing")
     ax.plot(x, sizes(formula), "_--", color=INK, lw=1, label="by formula (11)", zorder=2.5)
     panels.inflation(ax, betas, beta, plain[betas.index(beta)], sizes(plain))
 
