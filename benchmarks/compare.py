@@ -26,6 +26,7 @@ from cvar_tutorial.course.examples.production import best_quantity, production_p
 from cvar_tutorial.course.examples.thermal_block import thermal_block
 from cvar_tutorial.course.figures.overview import four_lessons
 from cvar_tutorial.course.gradient_variance import gradient_statistics
+from cvar_tutorial.course.results.loading import shipped
 from cvar_tutorial.course.widgets.explorer import Explorer, explorer_for
 from cvar_tutorial.heat.reference import Quadrature, interpolant_for
 from cvar_tutorial.plotting import png
@@ -36,14 +37,17 @@ ROOT = Path(__file__).parent.parent
 
 
 def kappa2(runs: int = 10) -> None:
-    """Against a study with other seeds, and against quadrature. Both use the interpolant."""
+    """Against a study with other seeds, and against quadrature. Both use the interpolant.
+
+    The stored study has the runs that `compare` makes with seed 0 and a budget of a million.
+    """
     plate = ct.HeatProblem("kappa2")
     problem = interpolant_for(plate)
     comparison = ct.compare(problem, runs=runs, seed=1, progress=False)
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         study = ct.run_study(folder, kappa="kappa2", runs=runs, stand_in=True, progress=False)
     summary = Summary.of(study)
-    print("beta | saving: compare | study | V: measured | (11), sample | (11), quadrature")
+    print("beta | saving: compare | study | V: measured | 10⁶ solves | (11) | quadrature")
     for beta, saving in comparison.saving.items():
         old, new = (summary.where(beta=beta, method=m) for m in ("plain", "importance"))
         high, low = 1 / ratios.interval(new, old, "solves")
@@ -51,7 +55,9 @@ def kappa2(runs: int = 10) -> None:
         best = ct.reference_solution(plate, beta).z
         exact = gradient_statistics(Quadrature(problem), best, beta, comparison.eps[beta])
         row = comparison.rows[beta, "plain"]
-        variances = row["variance"], row["formula"], exact["first_term"] - exact["second_term"]
+        longer = shipped("paper").where(kappa="kappa2", beta=beta, method="plain")
+        formula = exact["first_term"] - exact["second_term"]
+        variances = row["variance"], longer.late_mean("variance"), row["formula"], formula
         cells = ["{:.2g} ({:.2g} to {:.2g})".format(*each) for each in (saving, theirs)]
         print(beta, *cells, *(f"{variance:.3g}" for variance in variances), sep=" | ")
     print(comparison)
@@ -106,10 +112,10 @@ def scaling() -> None:
 
 
 def chapter() -> None:
-    """Chapter 15 as it is, and with three other first cells."""
+    """Chapter 15 with three other first cells."""
     book = nbformat.read(ROOT / "notebooks" / "15_four_lessons_on_your_problem.ipynb", 4)
     _, *rest = [cell.source for cell in book.cells if cell.cell_type == "code"]
-    for make in (thermal_block, cantilever, heat_sink, production_problem):
+    for make in (cantilever, heat_sink, production_problem):
         print(f"\n=== {make.__name__}")
         before = time.process_time()
         namespace: dict[str, Any] = {"problem": make()}
@@ -131,7 +137,7 @@ def sliders() -> None:
 
 
 def picture() -> None:
-    comparison = ct.compare(thermal_block(), beta=(0.9, 0.99), runs=20)
+    comparison = ct.compare(thermal_block(), beta=(0.9, 0.99), runs=10)
     print(comparison)
     (ROOT / "docs" / "compare.png").write_bytes(png(comparison.plot()))
 

@@ -10,10 +10,14 @@ from ..algorithms.sampling import Setup
 from ..algorithms.screening import certified_region
 from ..checks import Array, Mask
 from ..problems.base import Problem, Surrogate
+from ..problems.inputs import Independent
 from ..risk import Tail
+from ..solver.samples import SOBOL_INPUTS
 
 TAIL_DRAWS = 1000  #: wanted in the tail, which gives a mean over it to about 3%
-FEWEST_DRAWS, MOST_DRAWS = 10_000, 200_000  #: for a smooth histogram; to limit the memory
+FEWEST_DRAWS = 2**13  #: for a smooth histogram
+CHEAP_DRAWS = 2**17  #: if the surrogate is cheap: rare draws can dominate a variance
+MOST_ENTRIES = 2**24  #: of all the draws together, to limit the memory
 STRATUM = 0.005  #: the width of a stratum, as a share of the draws with a larger loss
 HEAVIEST = 0.05  #: the largest share of the tail that one solved draw may stand for
 WARM_UP, WARM_UP_SIZE = 4, 100  #: iterations, and their size, in which the surrogate adapts
@@ -60,8 +64,8 @@ class TailSample:
 def tail_sample(setup: Setup, view: Problem, z: Array, screens: bool) -> TailSample:
     """Gradients are those of `view`. Without a usable surrogate every draw has to be solved."""
     problem, beta, budget = setup.problem, setup.beta, setup.budget
-    size = int(np.clip(TAIL_DRAWS / (1 - beta), FEWEST_DRAWS, MOST_DRAWS))
-    xi = problem.sample(setup.rng, size)
+    wanted = max(TAIL_DRAWS / (1 - beta), CHEAP_DRAWS * problem.screening_pays(CHEAP_DRAWS))
+    xi = _draws(problem, setup.rng, wanted if screens else 0)
 
     def solved(xi: Array) -> Array:
         budget.spend(solves=len(xi))
@@ -86,6 +90,18 @@ def tail_sample(setup: Setup, view: Problem, z: Array, screens: bool) -> TailSam
     means = np.array([Tail(losses, weights, 1 - beta, eps).shares for eps in widths]) @ gradients
     squares, mean_squares = view.inner(gradients, gradients), view.inner(means, means)
     return TailSample(beta, weights, losses, approx, bound, squares, widths, mean_squares)
+
+
+def _draws(problem: Problem, rng: np.random.Generator, wanted: float) -> Array:
+    """Sobol points if possible, so their number is a power of two."""
+    from scipy.stats import qmc  # slow to load
+
+    dimension = problem.sample(rng, 2).shape[1]
+    size = 2 ** round(np.log2(max(min(wanted, MOST_ENTRIES / dimension), FEWEST_DRAWS)))
+    if not isinstance(problem.inputs, Independent) or dimension > SOBOL_INPUTS:
+        return problem.sample(rng, size)
+    points = qmc.Sobol(dimension, seed=rng).random(size)
+    return problem.inputs.from_unit(points + 2.0**-31)  # half their spacing, so that none is 0
 
 
 def _adapted_surrogate(setup: Setup, z: Array) -> Surrogate:

@@ -86,7 +86,7 @@ def test_on_kappa2_the_runs_are_those_of_a_study_and_the_formula_is_that_of_quad
         np.testing.assert_allclose(record.curve["error"], curve["error"], 0.02, 1.1 * distance)
     exact = gradient_statistics(Quadrature(problem), best, 0.9, 1e-4)
     formula = exact["first_term"] - exact["second_term"]
-    assert comparison.rows[0.9, "plain"]["formula"] == pytest.approx(formula, rel=0.25)
+    assert comparison.rows[0.9, "plain"]["formula"] == pytest.approx(formula, rel=0.15)
 
 
 def test_processes_and_dask_give_the_same_result():
