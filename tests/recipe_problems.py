@@ -172,8 +172,10 @@ def counts(beta, rows=5000):
         return ct.cvar(loss(z, table), beta, p)
 
     problem = custom(loss, gradient=gradient, scenarios=table, probabilities=p, z0=np.zeros(4))
-    found = minimize(lambda x: truth(x / units), [0.5, -0.5, 0, 1], method="Nelder-Mead", tol=1e-8)
-    return Known(problem, beta, truth, found.fun)
+    x = np.array([0.5, -0.5, 0, 1])
+    for _ in range(4):  # at a kink, Nelder and Mead's method stops early, so it starts again
+        x = minimize(lambda x: truth(x / units), x + 0.01, method="Nelder-Mead", tol=1e-6).x
+    return Known(problem, beta, truth, truth(x / units))
 
 
 def smooth_profile(beta, n=1000):

@@ -19,6 +19,7 @@ from .recipe.tail_loss import TailLoss
 WINDOW = 8  #: the last iterations that are judged
 REVERSING = -0.7  #: the mean cosine of successive steps; noise alone gives about -0.5 at most
 CLEARLY = 0.03  #: a share of the objective that is worth a warning
+LEAST_SWING = 0.01  #: the same for an oscillation, which noise cannot explain
 WIDE_TAIL = 5  #: so many times more samples have g' > 0 than belong to the tail; the paper has 3.5
 ENOUGH_SAMPLES = 20  #: with g' > 0, to judge the smoothing
 PAIRS = 4  #: samples whose losses at the start and at the end are compared
@@ -55,7 +56,7 @@ class Diagnosis:
         overlap = self.problem.inner(moves[1:], moves[:-1]).sum()
         reverses = overlap < REVERSING * (lengths[1:] + lengths[:-1]).sum() / 2
         swings = np.sum(gradients * (controls - controls.mean(axis=0)), axis=1) / 2
-        if reverses and swings[-2:].mean() > CLEARLY * scales[-2:].mean():
+        if reverses and swings[-2:].mean() > LEAST_SWING * scales[-2:].mean():
             return f"The run oscillates: step={step:g} is too large. {LEAVE_OUT_STEP}."
         return ""
 
@@ -102,8 +103,10 @@ class Diagnosis:
         slope = float(last.shares @ slopes)
         error = np.sqrt(last.shares**2 @ (slopes - slope) ** 2)
         is_clear = last.count >= PAIRS and abs(slope) > max(SIGMAS * error, CLEARLY * last.scale)
-        has_exploded = len(self.recent) == WINDOW and last.scale > EXPLOSION * first.scale
-        return slope if last.cvar > first.cvar and (is_clear or has_exploded) else 0.0
+        if len(self.recent) == WINDOW:
+            is_clear |= last.scale > EXPLOSION * first.scale
+            is_clear |= all(g @ (first.z - z) < -CLEARLY * scale for z, g, scale in self.recent)
+        return slope if last.cvar > first.cvar and is_clear else 0.0
 
     def wide_smoothing(self, eps: float) -> str:
         last = self.last

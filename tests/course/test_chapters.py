@@ -134,7 +134,7 @@ def test_the_map_lists_the_chapters_in_order_with_the_times_that_they_state(page
         assert f"Reading: {reading} minutes. Exercises: {exercises} minutes.*" in prose(name)
 
 
-@pytest.mark.parametrize("name", list(BOOKS)[:14])
+@pytest.mark.parametrize("name", list(BOOKS)[:15])
 def test_a_reading_time_follows_from_the_number_of_words(name):
     assert f"Reading: {5 * round(minutes(prose(name)) / 5)} minutes." in prose(name)
 
@@ -156,7 +156,7 @@ def test_the_one_hour_route_leads_through_the_four_lessons():
     assert minutes(prose("00_start_here.ipynb") + " ".join(sections)) == pytest.approx(60, abs=10)
 
 
-@pytest.mark.parametrize("name", list(BOOKS)[:14])
+@pytest.mark.parametrize("name", list(BOOKS)[:15])
 def test_a_chapter_asserts_in_a_visible_cell(name):
     """nbval then fails if the package stops agreeing with the lesson."""
     cells = [c for c in BOOKS[name].cells if c.cell_type == "code" and "jupyter" not in c.metadata]

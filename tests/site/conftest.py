@@ -3,10 +3,9 @@ import warnings
 
 import browsers
 import pytest
+from build import build
 from helpers import ROOT
 from playwright.sync_api import expect
-
-from build import build
 
 expect.set_options(timeout=browsers.PATIENCE)
 

@@ -20,7 +20,7 @@ WELL_SCALED = 10  #: that curvature may be this many times the least, or the con
 SCALING_PROBES = 8  #: random differences for the size of each row of H, to within a factor of 2
 STRETCH = 10  #: a longer difference could reach a steep part, far beyond the tolerance
 MISFIT = 2.5  #: H may be wrong by this factor before it is measured again
-FLAT = 1e-8  #: the share of the largest curvature that stands for none
+FLAT = 1e-8  #: the share of a typical curvature that stands for none
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Hessian:
     @property
     def uncertainty(self) -> float:
         """The ratio of the two in the directions that were not measured."""
-        return self.upper.floor / self.lower.floor
+        return self.upper.floor / self.lower.floor if self.complete else np.inf
 
 
 def measure_hessian(tail: TailLoss, rng: np.random.Generator, last: Hessian | None) -> Hessian:
@@ -48,10 +48,10 @@ def measure_hessian(tail: TailLoss, rng: np.random.Generator, last: Hessian | No
     own = _by_lanczos(tail, own_metric(tail.problem), rng)
     if own.uncertainty <= WELL_SCALED or tail.problem.has_own_projection:
         return own
-    if last and own.uncertainty <= WELL_SCALED * last.uncertainty:
+    if last and own.complete and own.uncertainty <= WELL_SCALED * last.uncertainty:
         return own  # rescaling was tried before, and did not help
     rescaled = replace(_by_lanczos(tail, _equilibrated(tail, rng), rng), rescaled=True)
-    return min(own, rescaled, key=lambda hessian: hessian.uncertainty)
+    return min(rescaled, own, key=lambda hessian: hessian.uncertainty)
 
 
 def spot_check(
@@ -124,7 +124,8 @@ def _assembled(
     else:  # a step along a flat direction may change the loss by about its own size
         gradients = base.riesz(tail.derivatives)
         linear = tail.shares @ np.sum(gradients * tail.derivatives, axis=1) / tail.scale
-        lower = FLAT * (values.max() if len(values) else linear or 1.0)
+        each_control = tail.slopes**2 / tail.scale / base.matrix.diagonal()
+        lower = FLAT * min(values.max(initial=0) or np.inf, each_control.min())
         upper = max(unreached, lower, min(linear, values.min(initial=np.inf)))
     return Hessian(with_floor(lower), with_floor(upper), len(values), complete, concave)
 

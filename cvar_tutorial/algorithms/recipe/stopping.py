@@ -74,7 +74,8 @@ class StoppingTest:
         gradient = weights @ gradients
         swing = weights @ np.sum(gradients * (controls - mean), axis=1)
         d = view.project(mean - view.preconditioner.solve(gradient)) - mean
-        descent = max(-gradient @ d - view.inner(d, d) / 2, 0)
+        bend = view.inner(d, d) / 2
+        descent = max(-gradient @ d - bend, bend)  # only round-off in d makes the second larger
         noise = NOISE_MARGIN * weights**2 @ variances
         gap = max(swing, 0) + HESSIAN_MARGIN * descent + noise + weights @ smoothing_errors
         return Gap(mean, float(weights @ cvars), float(gap), float(counts.sum()))

@@ -103,6 +103,7 @@ class Watch:
         self.gaps[-1] = self._gap()
         if self._passes():
             self.search_for_faults(batch)
+            self.fault = self.fault or ("" if self.hessian.rank else NO_CURVATURE)
             self.answer = self.gaps[-1]
             raise Stop("unsuitable", self.fault) if self.fault else Stop("converged", "")
 

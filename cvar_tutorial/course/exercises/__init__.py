@@ -8,7 +8,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from ... import checks
-from ..retired.exercises import EXERCISES as RETIRED
+from ..retired import exercises as retired
+from ..retired import whole_algorithm
 from .checking import UNANSWERED, Answer, is_ours
 
 #: If this environment variable names a file, every check adds a line to it. `mark` reads the file.
@@ -19,7 +20,8 @@ EXERCISES = {
     for module in iter_modules(__path__)
     if module.name.startswith("chapter_")
     for number, exercise in import_module(f"{__name__}.{module.name}").EXERCISES.items()
-} | RETIRED
+}
+EXERCISES |= retired.EXERCISES | whole_algorithm.EXERCISES
 
 
 class Outcome(StrEnum):

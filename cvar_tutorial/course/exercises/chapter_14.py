@@ -12,7 +12,6 @@ from ...risk import smooth_plus, smoothed_cvar, value_at_risk
 from .. import numpy_algorithms as ours
 from ..examples.dense_model import Model
 from ..examples.rod import rod
-from ..retired import preconditioned, recipe
 from . import whole_runs
 from .checking import Answer, Behaviour, Exercise, numbers, require
 
@@ -257,17 +256,8 @@ def _starts_well(start_and_preconditioner: Answer) -> None:
 def _start_and_preconditioner(model: Model, pilot: Array, beta: float) -> tuple[Array, Array]:
     start = model.optimum(model.typical_matrix(pilot))
     losses, _ = ours.solve(model, start, pilot)
-    return start, recipe.tail_hessian(model, pilot, losses, beta)
-
-
-def _ignoring(option: str) -> Answer:
-    """Algorithm 1, with one of its options left at the default."""
-
-    def algorithm(*arguments: Any, **options: Any) -> ours.History:
-        del options[option]
-        return preconditioned.algorithm_1(*arguments, **options)
-
-    return algorithm
+    tail = np.argsort(losses)[-round((1 - beta) * len(pilot)) :]
+    return start, np.mean([model.hessian(A) for A in model.matrices(pilot[tail])], axis=0)
 
 
 def _without(part: Answer, **fields: Any) -> Answer:
@@ -397,16 +387,6 @@ EXERCISES = {
             "median coefficients": _without(_start_and_preconditioner, target=0),
             "tail only": lambda model, pilot, _: _start_and_preconditioner(model, pilot, 0.0),
             "largest losses": _scaled(_start_and_preconditioner, 1, 4),
-        },
-    ),
-    "14.13": Behaviour(
-        whole_runs.follows_the_boxed_algorithm,
-        "Return a list of pairs (solves, z)." + _EARLIER,
-        {
-            "`start`": _ignoring("start"),
-            "`eps`": _ignoring("eps"),
-            "directions": _ignoring("H"),
-            "stopping test": _ignoring("accuracy"),
         },
     ),
 }

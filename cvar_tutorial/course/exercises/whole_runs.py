@@ -14,7 +14,6 @@ from .. import numpy_algorithms as ours
 from ..examples.dense_model import Model
 from ..examples.fin import fin
 from ..examples.validation import ValidationSample
-from ..retired.preconditioned import should_stop
 from .checking import Answer, numbers, require
 
 FIN = fin(6)
@@ -41,7 +40,7 @@ def _validation(beta: float) -> ValidationSample:
     return ValidationSample(FIN, beta, REFERENCE_SIZE)
 
 
-def _recording(draws: list[Array]) -> Model:
+def recording(draws: list[Array]) -> Model:
     """The fin, with a sampler that appends what it draws to `draws`."""
 
     def sample(rng: np.random.Generator, size: int) -> Array:
@@ -56,7 +55,7 @@ def optimises(algorithm: Answer, beta: float, budget: int, allowed: float) -> No
     excesses = []
     for seed in range(3):
         draws: list[Array] = []
-        history = algorithm(_recording(draws), beta, STEP, budget, np.random.default_rng(seed))
+        history = algorithm(recording(draws), beta, STEP, budget, np.random.default_rng(seed))
         solves, controls = zip(*history, strict=True)
         costs = np.diff(solves, prepend=0)
         require(costs > 0, "The history's count of solves should be a running total.")
@@ -165,43 +164,3 @@ def _require_right_batches(batches: list[_Batch]) -> None:
         "Your batches are a biased part of the accepted draws. Take the first M, as drawn.",
     )
     require(w < (1 + certified) / 2, f"{facts} Reject the draws outside that region.")
-
-
-def follows_the_boxed_algorithm(algorithm: Answer) -> None:
-    """Repeat each iteration on the reader's own draws, in runs that converge, diverge and stall."""
-    H = FIN.hessian(FIN.terms.sum(axis=0))
-    start = np.array([1.0, 0, 2])
-    beta, eps, budget = 0.8, 0.02, 100_000
-    runs = [
-        (1 / 3, H, 1.0),  # the gap is small at once, so the number of tail samples decides
-        (1 / 3, H, 1e-4),  # the noise decides
-        (1 / 3, H / 100, 1e-3),  # it diverges
-        (4.0, 100 * H, 1e-6),  # it takes too many steps
-        (1 / 3, H / 5, 1e-2),  # it jumps from side to side
-    ]
-    for step, metric, accuracy in runs:
-        draws: list[Array] = []
-        options = dict(start=start.copy(), H=metric.copy(), eps=eps, accuracy=accuracy)
-        rng = np.random.default_rng(0)
-        history = algorithm(_recording(draws), beta, step, budget, rng, **options)
-        require(len(draws) >= len(history) > 0, "Call model.sample once in each iteration.")
-
-        z, size = start, len(draws[0])
-        for steps, (xi, (_, new_z)) in enumerate(zip(draws, history, strict=False), 1):
-            require(len(xi) == size, "Apply the norm test to the directions, in the norm of H.")
-            gradient_samples, _, _ = ours.estimate(FIN, z, xi, 1.0, beta, eps)
-            directions = gradient_samples @ np.linalg.solve(metric, FIN.E).T
-            require(
-                np.isclose(numbers(new_z, (3,), "A control"), z - step * directions.mean(axis=0)),
-                f"Step {steps} is wrong. Begin at `start`, pass `eps` to `estimate`, and move "
-                "along the mean of the directions H⁻¹ E v.",
-            )
-            if should_stop(directions, metric, accuracy, step, history[:steps]):
-                require(steps == len(history), f"The stopping test holds at step {steps}: stop.")
-            else:
-                require(
-                    steps < len(history),
-                    f"You stopped at step {steps}, too early. The gap includes the variance, and "
-                    "convergence needs 50 tail samples.",
-                )
-            z, size = new_z, ours.next_size(directions, metric, ours.THETA)
