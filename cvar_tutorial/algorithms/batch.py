@@ -9,6 +9,8 @@ from ..checks import Array
 from ..problems.base import Evaluation, Problem
 from ..risk import threshold
 
+SIGMAS = 3  #: standard errors beyond which a difference of CVaR is not noise
+
 
 @dataclass(kw_only=True)
 class Solved(Evaluation):

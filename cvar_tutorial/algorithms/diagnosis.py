@@ -22,7 +22,7 @@ CLEARLY = 0.03  #: a share of the objective that is worth a warning
 LEAST_SWING = 0.01  #: the same for an oscillation, which noise cannot explain
 WIDE_TAIL = 5  #: so many times more samples have g' > 0 than belong to the tail; the paper has 3.5
 ENOUGH_SAMPLES = 20  #: with g' > 0, to judge the smoothing
-PAIRS = 4  #: samples whose losses at the start and at the end are compared
+PAIRS = 3  #: samples whose losses at the start and at the end are compared
 SIGMAS = 5  #: standard errors beyond which a slope is not noise
 EXPLOSION = 100  #: growth of the losses that a small first batch seldom explains
 SHORT = 1e-4  #: the share by which a test of the gradient's sign changes the loss
@@ -102,7 +102,9 @@ class Diagnosis:
         slopes = last.derivatives @ (first.z - last.z)
         slope = float(last.shares @ slopes)
         error = np.sqrt(last.shares**2 @ (slopes - slope) ** 2)
-        is_clear = last.count >= PAIRS and abs(slope) > max(SIGMAS * error, CLEARLY * last.scale)
+        is_clear = min(last.count, len(self.recent) - 1) >= PAIRS and abs(slope) > max(
+            SIGMAS * error, CLEARLY * last.scale
+        )
         if len(self.recent) == WINDOW:
             is_clear |= last.scale > EXPLOSION * first.scale
             is_clear |= all(g @ (first.z - z) < -CLEARLY * scale for z, g, scale in self.recent)

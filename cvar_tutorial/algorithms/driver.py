@@ -43,7 +43,7 @@ class _Driver:
         self.problem = problem = sampler.problem
         self.start = problem.project(problem.z0.copy()) if options.start is None else options.start
         self.logbook = Logbook(sampler.budget, progress)
-        self.watch = Watch(problem, sampler.budget, sampler.rng.spawn(1)[0], options.tol)
+        self.watch = Watch(sampler, sampler.rng.spawn(1)[0], options.tol)
         self.recipe = None if options.step else Recipe(sampler, self.watch, options)
         self.diagnosis = Diagnosis(problem, sampler.budget)
         self.doubt = ""  #: why a run that reached its limit should not be trusted
@@ -71,7 +71,7 @@ class _Driver:
         for z, estimate in iterate(sampler, self.start, *arguments):
             yield z, estimate
             if options.tol and sampler.batch.count >= LEAST_TAIL:
-                watch.test(sampler.batch, watch.update(sampler, sampler.batch))
+                watch.test(sampler.batch, watch.update(sampler.batch, sampler.eps))
             else:
                 watch.gaps.append(None)
 
@@ -149,7 +149,7 @@ def _add_notes(error: Exception, z0: Array, controls: list[Array]) -> None:
     if not controls:
         return
     error.add_note(f"This was iteration {len(controls)}. The exception's .run has the history.")
-    first = max(abs(z0).max(), abs(controls[0]).max())
+    first = max(abs(z0).max(), abs(controls[0]).max() if len(controls) > 1 else 1.0)
     last = abs(controls[-1]).max()
     if last > RUNAWAY * first:
         error.add_note(f"Entries of z have grown to {last:.3g}: the step is too large.")

@@ -59,7 +59,8 @@ def minimize_cvar(
         "control-variate" and "learned" are not in the paper.
     tol
         Stop when the CVaR is within about this fraction of the least. With no `tol`, the run
-        goes on until its budget is used.
+        goes on until its budget is used. The test cannot see a loss that is rarer than about one
+        in 5 / tol samples of the tail.
     eps, step, theta
         The smoothing width, the step size alpha, and the norm test's noise-to-signal ratio.
         A given step is used as it is, with no preconditioner and with eps = 1e-4 by default.

@@ -39,7 +39,7 @@ FAULTS = {
     ),
     "block, eps": (thermal_block, "eps=0.0001 is too wide", dict(step=15, budget=3000)),
     "small loss": (lambda: square(1e-6, stats.lognorm(0.8)), "too wide", dict(step=1e5, **PLAIN)),
-    "large nu": (lambda: ct.HeatProblem(nu=4, cells=8), "oscillates", dict(step=0.5, budget=1000)),
+    "large nu": (lambda: ct.HeatProblem(nu=4, cells=8), "oscillates", dict(step=0.5)),
     "two tails": (square, "oscillates: step=1.9", dict(step=1.9, **PLAIN)),
     "sign, bounds": (lambda: square(sign=-1, bounds=(-1, 1)), "wrong way", dict(step=0.1, **PLAIN)),
     "sign": (lambda: square(sign=-1), "wrong way", dict(step=0.5, **PLAIN)),

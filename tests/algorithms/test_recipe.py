@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from known_problems import exponential, flaky, gaussians, newsvendor, overflowing, undefined
 from recipe_problems import custom, known, separable, smooth_profile, tracking
 from scipy import stats
+from scipy.special import lambertw
 
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.minimize import METHODS, run_tuned
@@ -90,6 +91,58 @@ def test_the_units_of_the_loss_and_of_each_control_do_not_matter(power, n, stret
         z0=plain.z0,
     )
     converges(case, method="plain")
+
+
+def test_a_steep_boundary_of_the_domain_is_not_a_kink():
+    """Order quantities: the least of 20 d / z + h z / 2 is sqrt(40 d h)."""
+    demand, holding = np.array([10, 1e5]), np.array([5, 0.001])
+    problem = ct.CustomProblem(
+        loss=lambda z, xi: np.sum(20 * xi / z, axis=1) + holding @ z / 2,
+        gradient=lambda z, xi: holding / 2 - 20 * xi / z**2,
+        sample=[stats.gamma(4, scale=each / 4) for each in demand],
+        z0=[1, 1],
+        bounds=(1e-3, None),
+    )
+    run = ct.minimize_mean(problem, tol=TOL)
+    assert run.status == "converged"
+    assert problem.losses(run.z, [demand])[0] < 1.02 * np.sqrt(40 * demand * holding).sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_catastrophic_rows_of_a_table_are_not_missed(seed):
+    table = np.r_[np.full(2, 1000), np.linspace(1, 1.1, 1998)]
+    problem = ct.CustomProblem(
+        loss=lambda z, xi: z @ z / 2 + xi[:, 0] * np.exp(-z[0]),
+        gradient=lambda z, xi: z - xi * np.exp(-z),
+        scenarios=table,
+        z0=[0],
+    )
+    with warnings.catch_warnings(action="ignore"):
+        run = ct.minimize_mean(problem, tol=TOL, seed=seed)
+    best = lambertw(table.mean()).real  # z exp(z) equals the mean row
+    least, found = (problem.losses([z], table[:, None]).mean() for z in (best, run.z[0]))
+    assert found < (1 + 2 * TOL) * least
+
+
+def test_a_very_far_start_gives_no_false_verdict():
+    """Seen from far away this loss is an absolute value, and its curvatures differ by many digits."""
+
+    def residuals(z, xi):
+        return xi[:, :5] @ (z - np.arange(1, 6)) - xi[:, 5]
+
+    def loss(z, xi):
+        return np.hypot(1, residuals(z, xi))
+
+    problem = ct.CustomProblem(
+        loss=loss,
+        gradient=lambda z, xi: (residuals(z, xi) / loss(z, xi))[:, None] * xi[:, :5],
+        sample=lambda rng, size: np.c_[rng.standard_normal((size, 5)), rng.standard_t(4, size)],
+        z0=np.full(5, 1e5),
+    )
+    with warnings.catch_warnings(action="ignore"):
+        run = ct.minimize_cvar(problem, 0.9, method="plain", tol=TOL, budget=100_000)
+    assert not (run.gaps < 0).any()
+    assert run.status != "converged" or np.allclose(run.z, np.arange(1, 6), atol=0.3)
 
 
 def test_a_smaller_tolerance_costs_more_and_is_met():

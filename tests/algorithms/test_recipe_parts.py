@@ -102,7 +102,7 @@ def test_the_gap_of_any_controls_covers_the_true_gap_of_their_mean(seed, distanc
     z = distance * rng.standard_normal(3)
     for k, sign in enumerate([1, rng.choice([-1, 1])]):
         test.add(batch_at(problem, sign * z, 2000, seed + k), H)
-    gap = test.gap(Preconditioned(problem, H))
+    gap = test.gap(Preconditioned(problem, H), 0)
     c = 0.1 * stats.norm.pdf(stats.norm.ppf(0.8)) / 0.2
     true_gap = gap.z @ gap.z / 2 + c * np.linalg.norm(gap.z)
     at_controls = z @ z / 2 + c * np.linalg.norm(z)

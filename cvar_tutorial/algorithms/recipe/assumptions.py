@@ -9,7 +9,7 @@ from .tail_loss import TailLoss
 
 NOT_CONVEX = "The loss is not convex, so this control may be only a local minimum, or none."
 KINK = "The loss has a kink: its gradient jumps."
-NO_CURVATURE = "The loss has no curvature in some directions: it is linear or constant there."
+NO_CURVATURE = "The loss has no curvature in some directions, or too little to measure."
 WRONG_GRADIENT = "The gradient does not match differences of the loss: try ct.check_gradient."
 
 #: along a line, as multiples of a distance that changes the loss by about its own size
@@ -29,8 +29,9 @@ def fault_of(tail: TailLoss, rng: np.random.Generator) -> str:
         return WRONG_GRADIENT
     for row in range(min(SAMPLES, len(tail.xi))):
         direction = rng.standard_normal(len(tail.z)) * tail.scale / tail.slopes
-        if fault := _fault_on_line(tail, row, direction / np.sqrt(len(direction))):
-            return fault
+        with np.errstate(all="ignore"):  # far along the line, a loss may overflow
+            if fault := _fault_on_line(tail, row, direction / np.sqrt(len(direction))):
+                return fault
     return ""
 
 
@@ -55,7 +56,7 @@ def _fault_on_line(tail: TailLoss, row: int, direction: Array) -> str:
     middle = len(steps) // 2  # the interval that holds the control itself
     if not rises[middle] > errors[middle]:
         return ""
-    ends, step = points[middle : middle + 2], steps[middle]
+    ends, step = points[middle : middle + 2].copy(), steps[middle]
     slopes = derivatives[middle : middle + 2] @ step
     for _ in range(HALVINGS):
         centre = ends.mean(axis=0)
@@ -64,4 +65,5 @@ def _fault_on_line(tail: TailLoss, row: int, direction: Array) -> str:
         ends[replaced], slopes[replaced] = centre, slope
         if not slopes[1] - slopes[0] > max(JUMP * rises[middle], errors[middle]):
             return ""
-    return KINK
+    # A smooth loss can be as steep at the boundary of its domain, as 1 / z is at 0.
+    return KINK if (ends != points[middle : middle + 2]).any(axis=1).all() else ""

@@ -10,7 +10,7 @@ import numpy as np
 from ...checks import Array
 from ...problems.budget import Stop
 from ...problems.curvature import TOO_FAR
-from ..batch import Batch
+from ..batch import SIGMAS, Batch
 from ..iteration import iterate
 from ..options import Options
 from ..sampling import Estimate, Sampler
@@ -27,8 +27,8 @@ STRAIGHT = 0.6  #: and this is less than half of the best length
 EPS_SHARE = 0.01  #: of CVaR - VaR: then smoothing hardly widens the tail
 LEAST_EPS = 1e-6  #: of the loss's size, for a tail of equal losses: far above round-off
 PROBES = 4  #: samples of the tail at which each step is tried before a whole batch is paid for
-SIGMAS = 3  #: standard errors by which the CVaR must rise for a step to be taken back
 LEAST_RISE = 1e-3  #: of the loss's size: a smaller rise does no harm
+SURPRISE = 0.2  #: a rare sample that raises the CVaR by this share may move the optimum too
 MOST_LESSONS = 20  #: rejected steps whose curvature is remembered
 FORGETTING = 0.7  #: each good round halves that curvature
 PATIENCE = 3  #: rounds over which progress is judged
@@ -59,7 +59,7 @@ class Recipe:
         batch = sampler.batch  # the latest that was not rejected
         while True:
             self._choose_eps(batch)
-            self.preconditioner = watch.update(sampler, batch).plus(self._lessons)
+            self.preconditioner = watch.update(batch, sampler.eps).plus(self._lessons)
             self._stop_if_unsuitable(batch)
             view = sampler.problem = Preconditioned(self.problem, self.preconditioner)
 
@@ -67,7 +67,7 @@ class Recipe:
             size = max(options.size, self._size_for_tail(batch))
             rounds = iterate(sampler, z, self.step, options.theta, size, options.max_growth)
             for proposed, estimate in islice(rounds, ROUND):
-                if self._has_risen(batch, sampler.batch):
+                if self._was_bad(batch, sampler.batch):
                     z = self._go_back(batch, sampler.batch)
                     yield z, estimate
                     watch.gaps.append(None)
@@ -84,16 +84,24 @@ class Recipe:
                 self._adapt_step(view, np.array(moves))
                 self._lessons = self._lessons * FORGETTING
 
-    def _has_risen(self, old: Batch, new: Batch) -> bool:
-        """Whether the last step raised the CVaR by more than noise explains."""
-        noise = SIGMAS * np.hypot(old.error, new.error) + LEAST_RISE * old.scale
-        return new.cvar - old.cvar > noise and not np.array_equal(old.z, new.z)
+    def _was_bad(self, old: Batch, new: Batch) -> bool:
+        """Whether the last step raised the CVaR. Noise or a rare sample can raise its estimate."""
+        rise = new.cvar - old.cvar
+        if rise <= SIGMAS * np.hypot(old.error, new.error) + LEAST_RISE * old.scale:
+            return False
+        with self.watch.paying(), suppress(*TOO_FAR):
+            tail = TailLoss(self.problem, new, TAIL, self.sampler.budget)
+            if tail.rise(old.z) < -rise / 2:
+                return True
+        if rise > SURPRISE * old.scale:
+            self.watch.expect_rare_losses()
+        return False
 
     def _go_back(self, old: Batch, new: Batch) -> Array:
         """Other samples took over the tail. Add the curvature that the step has shown."""
         change = new.gradient - old.gradient
         bend = change @ (new.z - old.z)
-        if bend > new.cvar - old.cvar:
+        if bend > (new.cvar - old.cvar) / 2:
             self._lessons = np.vstack([change / np.sqrt(bend), self._lessons])[:MOST_LESSONS]
         else:  # noise, or a fault of the loss
             self.step /= 2

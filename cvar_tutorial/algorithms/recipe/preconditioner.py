@@ -14,6 +14,7 @@ from ...problems.constraints import Polyhedron
 from ...problems.inner_product import Metric
 
 NEGLIGIBLE = 1e-6  #: curvature that adds less than this share to that of the base is left out
+MOST_CONDITION = 1e12  #: leaves four digits
 DUAL_TOLERANCE = 1e-7  #: relative accuracy of a projection that is built from the user's
 
 
@@ -38,8 +39,10 @@ class Preconditioner:
             self._inverse_rows = base.riesz(self.rows) if kept.any() else self.rows
 
     def plus(self, rows: Array) -> "Preconditioner":
-        """H + rows' rows."""
-        return Preconditioner(self.base, self.floor, np.vstack([self.rows, rows]))
+        """H + rows' rows, with a floor that is high enough for `solve` to keep some digits."""
+        rows = np.vstack([self.rows, rows])
+        trace = np.sum(rows * self.base.riesz(rows)) if len(rows) else 0.0
+        return Preconditioner(self.base, max(self.floor, trace / MOST_CONDITION), rows)
 
     def times(self, vectors: Array) -> Array:
         return self.floor * self.base.dual(vectors) + (vectors @ self.rows.T) @ self.rows

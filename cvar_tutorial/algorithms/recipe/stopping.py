@@ -13,7 +13,6 @@ WINDOWS = (2, 4, 8, 16, 32)  #: the numbers of last iterations that are tried
 LEAST_TAIL = 10  #: with fewer samples in its tail, a batch estimates too mild a risk
 NOISE_MARGIN = 2  #: noise leaves half of its variance as a gap; this allows four times as much
 HESSIAN_MARGIN = 2  #: the measured H may be this many times too large
-RARE = 2  #: over tol: the samples of the tail among which a rare one that matters would show
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,6 @@ class Gap:
         """As a fraction of the least CVaR, for the least favourable value that it can have."""
         size = abs(self.cvar) - (self.gap if self.cvar > 0 else 0)
         return self.gap / size if size > 0 else (np.inf if self.gap else 0.0)
-
-    def is_within(self, tol: float) -> bool:
-        return self.relative <= tol and self.count >= RARE / tol
 
 
 class StoppingTest:
@@ -58,13 +54,17 @@ class StoppingTest:
             return
         deviations = batch.derivatives - batch.gradient
         variance = batch.shares**2 @ np.sum(curvature.solve(deviations) * deviations, axis=1)
-        numbers = np.array([batch.count, batch.cvar, batch.smoothing_error, variance])
+        numbers = np.array([batch.count, batch.cvar, batch.smoothing_error, abs(variance)])
         self._rows.append((batch.z, batch.gradient, numbers))
 
-    def gap(self, view: Preconditioned) -> Gap | None:
-        """The least estimate over the windows. The inner product of `view` is that of H."""
+    def gap(self, view: Preconditioned, count: float) -> Gap | None:
+        """The least estimate from a window with `count` samples of the tail, or else from any.
+
+        The inner product of `view` is that of H.
+        """
         gaps = [self._gap(view, length) for length in WINDOWS if length <= len(self._rows)]
-        return min(gaps, key=lambda gap: max(gap.relative, RARE / gap.count), default=None)
+        large = [gap for gap in gaps if gap.count >= count]
+        return min(large or gaps, key=lambda gap: gap.gap, default=None)
 
     def _gap(self, view: Preconditioned, length: int) -> Gap:
         controls, gradients, numbers = map(np.array, zip(*list(self._rows)[-length:], strict=True))

@@ -52,7 +52,7 @@ def tune(problem: Problem, beta: float, seed: int = 0) -> Tuning:
     with suppress(ValueError):  # the problem may have no surrogate
         sampler = ImportanceSampler(setup)
         budget.max_solves = 2 * TAIL_SOLVES
-    watch = Watch(problem, budget, own_rng, TOL)
+    watch = Watch(sampler, own_rng, TOL)
     recipe = Recipe(sampler, watch, Options())
     visited = []
     try:
@@ -70,4 +70,4 @@ def tune(problem: Problem, beta: float, seed: int = 0) -> Tuning:
     last = sampler.batch
     start = next(z for z, cvar in visited if cvar <= last.cvar + last.scale)
     step = min(recipe.step, FIRST_STEP)
-    return Tuning(start, step, sampler.eps, watch.update(sampler, last), budget.solves)
+    return Tuning(start, step, sampler.eps, watch.update(last, sampler.eps), budget.solves)

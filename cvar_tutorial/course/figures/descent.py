@@ -30,6 +30,7 @@ def quietly(optimiser: Callable[..., Any], problem: Problem, beta: float, **opti
     """A run with no warning if it fails, since the picture shows that. Ctrl-C still stops it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The run diverged|Not converged|Interrupted")
+        warnings.filterwarnings("ignore", ".*(too wide|oscillates|above its start)")
         run = optimiser(problem, beta, **options)
     if run.status == "interrupted":
         raise KeyboardInterrupt

@@ -187,6 +187,7 @@ def race(
             ax.plot(solves, excess, color=COLOURS[method], lw=1.2, alpha=0.8)
             ax.plot(solves[-1], excess[-1], "o", color=COLOURS[method], ms=5)
             finals.append(excess[-1])
+        ax.axhline(0.02, color=GREY, ls=":", lw=1)
         whose = "your" if written and theirs is not ours else "our"
         log_axes(ax)
         ax.set(xlim=(10, 1.3 * budget), ylim=(8e-4, 1.5), xlabel="solves")

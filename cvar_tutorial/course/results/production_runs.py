@@ -1,5 +1,7 @@
 """The race of chapter 00: both algorithms on the factory, for every setting of its sliders."""
 
+import warnings
+
 import numpy as np
 
 from ...algorithms.minimize import minimize_cvar
@@ -23,9 +25,11 @@ def production_runs(beta: float, eps: float, method: str, budget: int) -> Curves
     solves = CHECKPOINTS[CHECKPOINTS.round() <= budget].round()
     errors = []
     for seed in range(RUNS):
-        history = minimize_cvar(
-            problem, beta, method=method, eps=eps, step=STEP, budget=budget, seed=seed
-        ).history
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*too wide")  # the slider is there to show that
+            history = minimize_cvar(
+                problem, beta, method=method, eps=eps, step=STEP, budget=budget, seed=seed
+            ).history
         controls = np.append(problem.z0, history.z)
         steps_done = np.searchsorted(history.solves, solves, side="right")
         errors.append(np.abs(controls[steps_done] / best - 1))
