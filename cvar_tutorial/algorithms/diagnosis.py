@@ -20,6 +20,7 @@ WINDOW = 8  #: the last iterations that are judged
 REVERSING = -0.7  #: the mean cosine of successive steps; noise alone gives about -0.5 at most
 CLEARLY = 0.03  #: a share of the objective that is worth a warning
 LEAST_SWING = 0.01  #: the same for an oscillation, which noise cannot explain
+CLEAR_RISE = 0.2  #: of the last objective; a smaller rise is common in good runs
 WIDE_TAIL = 5  #: so many times more samples have g' > 0 than belong to the tail; the paper has 3.5
 ENOUGH_SAMPLES = 20  #: with g' > 0, to judge the smoothing
 PAIRS = 3  #: samples whose losses at the start and at the end are compared
@@ -65,7 +66,8 @@ class Diagnosis:
         first, last = self.first, self.last
         if first is None or last is None or self.problem.exact_gradient:
             return ""
-        if self._slope_to_start(first, last) <= 0:
+        is_monotone = (last.gradient - first.gradient) @ (last.z - first.z) > 0  # as if convex
+        if is_monotone or self._slope_to_start(first, last) <= 0:
             return ""
         with suppress(Stop, *TOO_FAR):
             probe = TailLoss(self.problem, last, 1, self.budget)
@@ -99,16 +101,15 @@ class Diagnosis:
 
         A small first batch understates the CVaR, so a rise alone proves nothing.
         """
+        if len(self.recent) < WINDOW or last.cvar - first.cvar < CLEAR_RISE * last.scale:
+            return 0.0
         slopes = last.derivatives @ (first.z - last.z)
         slope = float(last.shares @ slopes)
         error = np.sqrt(last.shares**2 @ (slopes - slope) ** 2)
-        is_clear = min(last.count, len(self.recent) - 1) >= PAIRS and abs(slope) > max(
-            SIGMAS * error, CLEARLY * last.scale
-        )
-        if len(self.recent) == WINDOW:
-            is_clear |= last.scale > EXPLOSION * first.scale
-            is_clear |= all(g @ (first.z - z) < -CLEARLY * scale for z, g, scale in self.recent)
-        return slope if last.cvar > first.cvar and is_clear else 0.0
+        is_clear = last.count >= PAIRS and abs(slope) > max(SIGMAS * error, CLEARLY * last.scale)
+        has_exploded = last.scale > EXPLOSION * first.scale
+        is_returning = all(g @ (first.z - z) < -CLEARLY * scale for z, g, scale in self.recent)
+        return slope if is_clear or has_exploded or is_returning else 0.0
 
     def wide_smoothing(self, eps: float) -> str:
         last = self.last

@@ -125,7 +125,7 @@ def test_a_few_catastrophic_rows_of_a_table_are_not_missed(seed):
 
 
 def test_a_very_far_start_gives_no_false_verdict():
-    """Seen from far away this loss is an absolute value, and its curvatures differ by many digits."""
+    """Seen from far away this loss is an absolute value, with very unequal curvatures."""
 
     def residuals(z, xi):
         return xi[:, :5] @ (z - np.arange(1, 6)) - xi[:, 5]
