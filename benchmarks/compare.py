@@ -119,7 +119,9 @@ def chapter() -> None:
         print(f"\n=== {make.__name__}")
         before = time.process_time()
         namespace: dict[str, Any] = {"problem": make()}
-        exec("\n".join(rest), namespace)
+        for cell in rest:  # outside a notebook, a picture would be printed as text
+            with redirect_stdout(sys.stdout if "print(" in cell else io.StringIO()):
+                exec(cell, namespace)
         print(f"{time.process_time() - before:.0f} CPU s")
 
 

@@ -16,8 +16,9 @@ from .level import ROUNDOFF, Level
 from .result import BASELINE, Comparison, Interval, Record
 
 WIDTH = 96  #: letters in a line
-WASTEFUL = 1.5  #: a region this many times larger than it needs to be is named as a cause
+WASTEFUL = 1.5  #: a region or a time this many times larger than needed is named as a cause
 SMALL_GAIN = 3  #: a smaller saving is easily hidden by the spread of a few runs
+WIDE = 10  #: an interval whose ends differ by this factor does not give even the first digit
 SMALL_SAMPLE = 40  #: a sample that has doubled at most twice: the norm test has hardly acted
 NO_PROGRESS = 0.5  #: a run that keeps this share of its first error has not found the optimum
 OSCILLATING = -0.9  #: a cosine between successive steps; noise alone gives -0.5 or more
@@ -146,6 +147,8 @@ def _notes(comparison: Comparison, beta: float) -> list[str]:
             notes.append(
                 f"{_name(method)} saves solves, but {verb} time. {_why_slow(row, baseline)}"
             )
+        if 1 < row["saving"][1] < row["saving"][2] / WIDE:
+            notes.append(f"The size of the saving of {_name(method)} is uncertain. Add runs.")
     return [f"At β = {beta:g}: {note[0].upper()}{note[1:]}" for note in notes]
 
 
@@ -229,8 +232,10 @@ def _why_no_saving(level: Level, row: Row, baseline: Row) -> str:
 
 
 def _why_slow(row: Row, baseline: Row) -> str:
-    own, plain = (_two_digits(1000 * each["seconds"] / each["solves"]) for each in (row, baseline))
+    own, plain = (1000 * each["seconds"] / each["solves"] for each in (row, baseline))
+    if own < WASTEFUL * plain:
+        return "Its cheap model takes little time, so more runs may decide it."
     return (
-        f"With the work on its cheap model it takes {own} ms for each solve, against {plain} ms. "
-        "That work matters less when a solve is more expensive."
+        f"With the work on its cheap model it takes {_two_digits(own)} ms for each solve, against "
+        f"{_two_digits(plain)} ms. That work matters less when a solve is more expensive."
     )

@@ -257,6 +257,16 @@ def test_a_saving_in_solves_that_costs_time_is_named(small):
     assert "100 ms for each solve, against 1 ms" in text
 
 
+def test_a_win_of_uncertain_size_is_named(small):
+    def with_luck(record):
+        factor = 1 if record.method == "plain" else (2, 10, 50)[record.number]
+        error = 1 / np.sqrt(record.curve["solves"] * factor)
+        return replace(record, curve=record.curve | dict(error=error))
+
+    lucky = replace(small, _records=list(map(with_luck, small._records)))
+    assert "The size of the saving of Algorithm 2 is uncertain" in words(lucky)
+
+
 def test_a_rough_reference_is_refined_or_else_named(monkeypatch):
     monkeypatch.setattr(level, "MARGIN", 1000)
     comparison = ct.compare(line_problem(), **SMALL)
