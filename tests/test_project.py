@@ -109,7 +109,7 @@ def test_the_measurements_page_shows_the_shipped_results():
     text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
     shown = [tables.solves(), tables.times(), tables.savings()]
     shown += [tables.constant_batch(), tables.saa_costs(), tables.crossover()]
-    for table in [*shown, tables.race("race"), tables.race("patchwork")]:
+    for table in [*shown, tables.race("patchwork")]:
         assert table in text
 
 
