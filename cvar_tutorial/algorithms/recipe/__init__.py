@@ -1,8 +1,8 @@
 """Our recipe for the settings of the paper's algorithms. It is not in the paper.
 
-`loop.py` runs `iterate` in short rounds, and chooses the settings between them. It uses
-`hessian.py` to measure the curvature, `preconditioner.py` to make an inner product of it,
-`stopping.py` to estimate the gap, and `assumptions.py` to test that all this applies.
+`loop.py` runs `iterate` in short rounds, and chooses the settings between them. `hessian.py`
+measures the tail's mean Hessian, `curvature.py` keeps it up to date, and `preconditioner.py` makes
+an inner product of it. `watch.py` ends the run, by the tests of `stopping.py` and `assumptions.py`.
 """
 
 from .tuning import Tuning, tune

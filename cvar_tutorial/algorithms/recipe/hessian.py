@@ -150,7 +150,7 @@ def _by_lanczos(tail: TailLoss, base: Metric, rng: np.random.Generator) -> Hessi
     """Lanczos's method in the inner product of the base, from a random vector.
 
     It stops when the conjugate gradient method would have converged for that vector. The least
-    Ritz value is then near the least eigenvalue (Saad, Iterative Methods, section 6.7).
+    Ritz value is then near the least eigenvalue.
     """
     n = len(tail.z)
     basis, images = np.empty((2, 0, n))

@@ -15,7 +15,7 @@ from ..iteration import iterate
 from ..options import Options
 from ..sampling import Estimate, Sampler
 from .assumptions import NO_CURVATURE, WRONG_GRADIENT
-from .preconditioner import Preconditioned, Preconditioner
+from .preconditioner import Preconditioned
 from .tail_loss import TailLoss
 from .watch import Watch
 
@@ -29,7 +29,7 @@ LEAST_EPS = 1e-6  #: of the loss's size, for a tail of equal losses: far above r
 PROBES = 4  #: samples of the tail at which each step is tried before a whole batch is paid for
 LEAST_RISE = 1e-3  #: of the loss's size: a smaller rise does no harm
 SURPRISE = 0.2  #: a rare sample that raises the CVaR by this share may move the optimum too
-MOST_LESSONS = 20  #: rejected steps whose curvature is remembered
+MOST_SECANTS = 20  #: rejected steps whose curvature is remembered
 FORGETTING = 0.7  #: each good round halves that curvature
 PATIENCE = 3  #: rounds over which progress is judged
 LONG_PATIENCE = 8  #: the same if only some directions are flat, since bounds may close them
@@ -47,9 +47,8 @@ class Recipe:
         self.watch = watch
         self.options = options
         self.step = FIRST_STEP
-        self.preconditioner: Preconditioner | None = None
-        self._cvars: list[float] = []
-        self._lessons = np.empty((0, len(self.problem.z0)))
+        self._cvars: list[float] = []  # at the start of each round
+        self._secants = np.empty((0, len(self.problem.z0)))  # curvature from rejected steps
 
     def steps(self, z: Array) -> Iterator[tuple[Array, Estimate]]:
         """Yields what `iterate` yields, until the budget or `watch` stops it."""
@@ -59,14 +58,16 @@ class Recipe:
         batch = sampler.batch  # the latest that was not rejected
         while True:
             self._choose_eps(batch)
-            self.preconditioner = watch.update(batch, sampler.eps).plus(self._lessons)
+            preconditioner = watch.update(batch, sampler.eps).plus(self._secants)
             self._stop_if_unsuitable(batch)
-            view = sampler.problem = Preconditioned(self.problem, self.preconditioner)
+            view = sampler.problem = Preconditioned(self.problem, preconditioner)
 
             moves = []
             size = max(options.size, self._size_for_tail(batch))
             rounds = iterate(sampler, z, self.step, options.theta, size, options.max_growth)
             for proposed, estimate in islice(rounds, ROUND):
+                if not sampler.batch.mass:  # every sample failed or missed the tail: try again
+                    break
                 if self._was_bad(batch, sampler.batch):
                     z = self._go_back(batch, sampler.batch)
                     yield z, estimate
@@ -77,12 +78,12 @@ class Recipe:
                     z = self._shortened(batch, proposed)
                 moves.append(z - batch.z)
                 yield z, estimate
-                watch.test(batch, self.preconditioner)
+                watch.test(batch, preconditioner)
                 if z is not proposed:
                     break
             else:
                 self._adapt_step(view, np.array(moves))
-                self._lessons = self._lessons * FORGETTING
+                self._secants = self._secants * FORGETTING
 
     def _was_bad(self, old: Batch, new: Batch) -> bool:
         """Whether the last step raised the CVaR. Noise or a rare sample can raise its estimate."""
@@ -102,7 +103,7 @@ class Recipe:
         change = new.gradient - old.gradient
         bend = change @ (new.z - old.z)
         if bend > (new.cvar - old.cvar) / 2:
-            self._lessons = np.vstack([change / np.sqrt(bend), self._lessons])[:MOST_LESSONS]
+            self._secants = np.vstack([change / np.sqrt(bend), self._secants])[:MOST_SECANTS]
         else:  # noise, or a fault of the loss
             self.step /= 2
         return old.z
@@ -120,7 +121,8 @@ class Recipe:
             sampler.estimate(z, self._size_for_tail(sampler.batch))
 
     def _size_for_tail(self, batch: Batch) -> int:
-        return ceil(batch.size * max(1.0, max(TAIL, self.watch.samples) / max(batch.count, 1)))
+        wanted = max(TAIL, self.watch.curvature.samples)
+        return ceil(batch.size * max(1.0, wanted / max(batch.count, 1)))
 
     def _choose_eps(self, batch: Batch) -> None:
         if self.options.eps is None and self.sampler.beta:
@@ -163,6 +165,6 @@ class Recipe:
         if not watch.hessian.rank and is_stuck(PATIENCE):
             raise Stop("unsuitable", NO_CURVATURE)
         gap = watch.last_gap
-        is_hopeless = not watch.hessian.complete and gap and gap.relative > 1
-        if watch.tol and is_hopeless and is_stuck(LONG_PATIENCE):
+        is_unbounded = not watch.hessian.complete and gap and gap.relative > 1
+        if watch.tol and is_unbounded and is_stuck(LONG_PATIENCE):
             raise Stop("unsuitable", NO_CURVATURE)

@@ -1,29 +1,22 @@
-"""Watches a run: keeps the Hessian up to date, and ends the run when the gap is small."""
+"""Watches a run: estimates its gap, looks for faults, and ends it when the gap is small."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from ...checks import Array
 from ...problems.budget import Stop
 from ...problems.inputs import Table
 from ...risk import cvar
 from ..batch import SIGMAS, Batch
 from ..sampling import Sampler
 from .assumptions import NO_CURVATURE, NOT_CONVEX, fault_of
-from .hessian import Hessian, measure_hessian, spot_check
-from .preconditioner import Preconditioned, Preconditioner
+from .curvature import LEAST_SAMPLES, Curvature
+from .hessian import Hessian
+from .preconditioner import Preconditioner
 from .stopping import Gap, StoppingTest
 from .tail_loss import TailLoss
 
-LEAST_SAMPLES = 12  #: of the tail, for its mean Hessian
-MOST_SAMPLES = 200  #: limits the cost of a measurement
-WORK_RATIO = 4  #: H is measured again after other work that cost this many times more
-SAMPLES_PER_SCATTER = 4  #: this gives the mean Hessian a relative error of about a half
-EDGE = 0.75  #: the lower part of the tail, which stands for its edge
-LEAST_WIDTH = 0.1  #: of the gap, and its square of the CVaR: the finest detail that matters
-EDGE_ROWS = 60  #: the most samples whose gradients give the curvature at the edge of the tail
 RARE = 5  #: over tol: samples of the tail that a verdict needs, so that rare ones show among them
 AFTER_SURPRISE = 5  #: once a rare loss is seen, it needs this many times all the samples so far
 TABLE_PASS = 4  #: a whole table is solved before a verdict, if that costs at most so many runs
@@ -31,9 +24,7 @@ FAR_OFF = 0.1  #: a larger relative gap is worth a warning even if no tolerance 
 
 
 class Watch:
-    """Its `hessian` exists after the first `update`."""
-
-    hessian: Hessian
+    """It only reads the run's batches, so it serves a run with a given step too."""
 
     def __init__(self, sampler: Sampler, rng: np.random.Generator, tol: float | None) -> None:
         self.problem = sampler.problem
@@ -43,13 +34,12 @@ class Watch:
         self.tol = tol
         self.solves = 0  #: spent on the settings and the tests, and not on iterations
         self.fault = ""
-        self.samples = LEAST_SAMPLES  #: how many the Hessian needs
+        self.curvature = Curvature(sampler, rng)
         self.gaps: list[Gap | None] = []  #: one for each iteration
         self.answer: Gap | None = None
         self._stopping = StoppingTest()
         self._seen = 0.0  # samples of the tail so far
         self._least_count = RARE / (tol or FAR_OFF)
-        self._view: Preconditioned | None = None
 
     @contextmanager
     def paying(self) -> Iterator[None]:
@@ -60,14 +50,14 @@ class Watch:
         finally:
             self.solves += self.budget.solves - before
 
+    @property
+    def hessian(self) -> Hessian:
+        return self.curvature.hessian
+
     def update(self, batch: Batch, eps: float) -> Preconditioner:
-        """The Hessian of the CVaR itself. H is measured again if it is old, or no longer fits."""
-        edge = self._edge_rows(batch, eps)
+        """The present estimate of the CVaR's Hessian."""
         with self.paying():
-            if self._view is None or self.budget.solves > self._due or not self._fits(batch, edge):
-                self._measure(batch)
-                self._fits(batch, edge)
-        return self.hessian.upper.plus(edge)
+            return self.curvature.update(batch, eps, self.last_gap.gap if self.last_gap else np.inf)
 
     def search_for_faults(self, batch: Batch) -> None:
         with self.paying():
@@ -111,7 +101,7 @@ class Watch:
         with self.paying():
             self._compare_with_table(batch)
             if self._passes():
-                self._measure(batch)
+                self.curvature.measure(batch)
         self.gaps[-1] = self._gap()
         if self._passes():
             self.search_for_faults(batch)
@@ -120,8 +110,7 @@ class Watch:
             raise Stop("unsuitable", self.fault) if self.fault else Stop("converged", "")
 
     def _gap(self) -> Gap | None:
-        assert self._view
-        return self._stopping.gap(self._view, self._least_count)
+        return self._stopping.gap(self.curvature.view, self._least_count)
 
     def _passes(self) -> bool:
         gap = self.gaps[-1]
@@ -134,52 +123,15 @@ class Watch:
         table, gap, budget = self.problem.inputs, self.gaps[-1], self.budget
         if not isinstance(table, Table) or gap is None or self.tol is None:
             return
-        if len(table.rows) > min(
-            TABLE_PASS * budget.solves, (budget.max_solves - budget.solves) / 2
-        ):
+        affordable = min(TABLE_PASS * budget.solves, (budget.max_solves - budget.solves) / 2)
+        if len(table.rows) > affordable:
             return
         budget.spend(solves=len(table.rows))
         losses = self.problem.smooth_losses(gap.z, table.rows)
         solved = np.isfinite(losses)
         losses, weights = losses[solved], table.probabilities[solved]
-        exact = (
-            cvar(losses, self.beta, weights) if self.beta else np.average(losses, weights=weights)
-        )
+        mean = np.average(losses, weights=weights)
+        exact = cvar(losses, self.beta, weights) if self.beta else mean
         noise = SIGMAS * batch.error * (batch.count / gap.count) ** 0.5
         if exact - gap.cvar > noise + self.tol * abs(gap.cvar):
             self.expect_rare_losses()
-
-    def _fits(self, batch: Batch, edge: Array) -> bool:
-        """Also finds out whether the next measurement needs more samples."""
-        tail = TailLoss(self.problem, batch, self.samples, self.budget)
-        fits, scatter = spot_check(tail, self.hessian, self.hessian.upper.plus(edge), self.rng)
-        # A regression needs several samples for each control, and nothing needs more.
-        most = min(SAMPLES_PER_SCATTER * max(len(batch.z), LEAST_SAMPLES), MOST_SAMPLES)
-        if fits:
-            self.samples = int(np.clip(SAMPLES_PER_SCATTER * scatter, self.samples, most))
-        if len(tail.xi) / 2 < self.hessian.rank <= len(tail.xi) and not self.hessian.complete:
-            self.samples = min(3 * self.samples, most)
-        return fits and self.samples < 2 * self._measured_with
-
-    def _measure(self, batch: Batch) -> None:
-        before = self.budget.solves
-        tail = TailLoss(self.problem, batch, self.samples, self.budget)
-        self.hessian = measure_hessian(tail, self.rng, self.hessian if self._view else None)
-        self._view = Preconditioned(self.problem, self.hessian.lower)
-        self._measured_with = self.samples
-        self._due = self.budget.solves + WORK_RATIO * (self.budget.solves - before)
-
-    def _edge_rows(self, batch: Batch, eps: float) -> Array:
-        """Rows W, where W' W is the curvature from samples that enter and leave the tail.
-
-        It is the covariance of the gradients at the tail's edge, times the density of the loss
-        there over 1 - beta. In an exponential tail, this ratio is 1 / (CVaR - VaR). Where the
-        losses hardly differ, that curvature lasts only for a step far shorter than we need.
-        """
-        if not (self.beta and batch.spread):
-            return batch.derivatives[:0]
-        gap = self.last_gap.gap if self.last_gap else np.inf
-        width = batch.spread + eps + LEAST_WIDTH * min(gap, LEAST_WIDTH * batch.scale)
-        rows, shares = batch.pick(EDGE_ROWS, EDGE)
-        deviations = batch.derivatives[rows] - shares @ batch.derivatives[rows]
-        return deviations * np.sqrt(shares / width)[:, None]
