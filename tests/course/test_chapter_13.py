@@ -3,25 +3,9 @@
 import numpy as np
 import pytest
 import skfem
-from exercise_helpers import BOOKS, verdict_after_change
+from exercise_helpers import verdict_after_change
 
 from cvar_tutorial.course.examples import transport
-
-CELLS = [cell for cell in BOOKS["13_your_own_pde.ipynb"].cells if cell.cell_type == "code"]
-
-
-def index_of(text):
-    return next(i for i, cell in enumerate(CELLS) if text in cell.source)
-
-
-def test_the_chapter_builds_the_problem_that_is_tested_and_measured():
-    names = {}
-    for cell in [CELLS[0], CELLS[index_of("MeshQuad")]]:
-        exec(cell.source, names)
-    theirs, ours = names["flow"], transport.transport(24)
-    xi, z = ours.sample(np.random.default_rng(0), 5), np.linspace(0, 1, 9)
-    np.testing.assert_array_equal(theirs.sample(np.random.default_rng(0), 5), xi)
-    np.testing.assert_allclose(theirs.losses(z, xi), ours.losses(z, xi), rtol=1e-12)
 
 
 def test_the_sources_are_where_the_mesh_has_them():

@@ -39,17 +39,11 @@ def uses_of_the_rom() -> Figure:
         label_curve(ax, name, (x, y), COLOURS[method], side)
     colour = COLOURS["solve"]
     with np.load(RESULTS / "rom_optimum.npz") as runs:
-        for solves, errors, fill, name in zip(
-            runs["solves"],
-            runs["errors"],
-            ("none", "full"),
-            ("ct.solve,\nscreening only", "3. optimise:\nct.solve on the ROM"),
-            strict=True,
-        ):
-            ax.plot(solves, errors, "o", color=colour, fillstyle=fill, ms=4)
-            label_curve(ax, name, (1.1 * solves.max(), np.median(errors)), colour)
+        solves, errors = runs["solves"][1], runs["errors"][1]  # row 0 is with screening only
+    ax.plot(solves, errors, "o", color=colour, ms=4)
+    label_curve(ax, "3. optimise on the ROM", (1.1 * solves.max(), np.median(errors)), colour)
     label_axes(ax, "solves", "error")
-    ax.set(xlim=(10, 2e5), ylim=(5e-5, 1.5), xlabel="full solves")
+    ax.set(xlim=(10, 6e4), ylim=(5e-5, 1.5), xlabel="full solves")
     return figure
 
 
@@ -102,7 +96,7 @@ def _rounds() -> tuple[Array, Array, Array]:
     return np.array(controls), risks / risks[-1] - 1, np.array(widths) / risks[-1]
 
 
-@explorer(solves=Control("full solves", SOLVES, 6))
+@explorer(solves=Control("full solves", SOLVES, 8))
 def rom_optimum(solves: int) -> Figure:
     """The control that is best for the ROM, beside the true optimum. As full solves enlarge the
     basis, its optimality gap falls quickly, and the interval from the error bound more slowly."""
@@ -122,7 +116,8 @@ def rom_optimum(solves: int) -> Figure:
         (widths, GREY, "width of the interval"),
         (np.maximum(gaps, LEAST_SHOWN), COLOURS["solve"], "optimality gap, drawn down to 10⁻⁵"),
     ]:
-        right.plot(SOLVES[: k + 1], values[: k + 1], "o-", color=colour, ms=4, label=name)
+        right.plot(SOLVES, values, color=colour, label=name)
+        right.plot(solves, values[k], "o", color=colour)
     log_axes(right, "y")
     right.set(
         xlim=(1, 25), xticks=SOLVES[1::2], ylim=(0.7 * LEAST_SHOWN, 500), xlabel="full solves"

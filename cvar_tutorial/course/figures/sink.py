@@ -33,7 +33,7 @@ def _paint(ax: Any, mesh: Any, state: Array, title: str) -> None:
     field.set_clim(15, 65)
     ax.plot([8, 8, 16, 16], [3.7, -0.1, -0.1, 3.7], ":", color=GREY, lw=1)
     bar = ax.inset_axes((1.02, 0, 0.02, 1))
-    ax.figure.colorbar(field, cax=bar, label="K above the air", extend="both")
+    ax.figure.colorbar(field, cax=bar, label="°C above the air", extend="both")
     ax.set(xlim=(0, 24), ylim=(0, 3.7), xlabel="cm", ylabel="cm", aspect=1, title=title)
     ax.set_xticks(range(0, 25, 4))
 
@@ -87,8 +87,8 @@ def clogging(cooling: float, tilt: float) -> Figure:
     x = mesh.p[0]
     base = mesh.p[1] == 0
     right.plot(100 * np.sort(x[base]), state[base][np.argsort(x[base])])
-    right.set(xlim=(0, 24), ylim=(0, 170), xlabel="cm along the base", ylabel="K above the air")
-    right.set_title(f"temperature of the base: at most {state.max():.0f} K")
+    right.set(xlim=(0, 24), ylim=(0, 170), xlabel="cm along the base", ylabel="°C above the air")
+    right.set_title(f"temperature of the base: at most {state.max():.0f} °C")
     return figure
 
 

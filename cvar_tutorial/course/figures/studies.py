@@ -56,7 +56,7 @@ def paper_study(beta: float, kappa: str) -> Figure:
     title = f"{NAMES[kappa]}, β = {beta}, ε = 10⁻⁴: {conditions_of(shipped('paper'))}"
     figure, axes = panels(title, rows=2)
     figure.set_figheight(SHORT_WINDOW)
-    axes[0].get_gridspec().update(bottom=0.095, top=0.88, hspace=0.62)
+    axes[0].get_gridspec().update(bottom=0.095, top=0.88, hspace=0.78)
     entries = paper_runs(kappa, beta)
     plain, importance = entries.values()
     titles = [
@@ -87,7 +87,7 @@ def saving_by_level() -> Figure:
             saving = 1 / equal_error_ratio(importance, plain, "solves")
             high, low = 1 / interval(importance, plain, "solves")
             ax.vlines(x, low, high, color=blue, lw=1.2)
-            label = "measured (interpolated), 90% interval" if beta == BETAS[0] else None
+            label = "measured, with 90% interval" if beta == BETAS[0] else None
             ax.plot(x, saving, "o", color=blue, label=label)
             w = importance.final("weight")
             ideal.append((1 + w) / (2 * w))

@@ -54,7 +54,9 @@ def tail(beta: float, shape: str) -> Figure:
     right.plot(thresholds, thresholds + mean_excess / (1 - beta), color=ACCENT)
     right.plot(thresholds, thresholds, ":", color=GREY)
     right.plot(var, tail_mean, "o", color=INK)
-    right.annotate("(VaR, CVaR)", (var, tail_mean), (4, -26), textcoords="offset points")
+    right.annotate(
+        "(VaR, CVaR)", (var, tail_mean), (-4, -14), textcoords="offset points", ha="right"
+    )
     right.set(xlim=(-2, 10), ylim=(0, 14), title="CVaR as a minimum")
     right.set(xlabel="threshold t", ylabel="t + E[(loss − t)⁺] / (1 − β)")
     return figure
@@ -120,6 +122,7 @@ def smooth_curves(eps: float) -> Figure:
     figure, axes = panels(f"The smoothed plus function, ε = {eps:g}", columns=3)
     x = np.sort(np.r_[np.linspace(-1.2, 1.2, 201), np.linspace(-eps, eps, 101) / 2])
     axes[0].plot(x, np.maximum(x, 0), color=GREY, lw=1)
+    axes[0].fill_between(x, np.maximum(x, 0), smooth_plus(x, eps), color=ACCENT, alpha=0.4, lw=0)
     axes[1].plot(x, x > 0, color=GREY, lw=1)
     titles = [
         f"g: largest gap {3 * eps / 32:.2g}",

@@ -31,7 +31,7 @@ def simple_law(beta: float, eps: float) -> Figure:
     variance = at_start(beta, eps).variance
     for ax, factor in [(variance_ax, 1), (size_ax, 1 / THETA**2)]:
         ax.plot(ODDS, factor * variances, color=COLOURS["plain"], lw=3, label="exact")
-        ax.plot(ODDS, factor * formula, "--", color=INK, lw=1.2, label="the 1/(1 − β) law")
+        ax.plot(ODDS, factor * formula, "--", color=INK, lw=1.2, label="formula (11)")
         ax.plot(1 / (1 - beta), factor * variance, "o", color=INK)
         level_axis(ax)
         log_axes(ax, "y")
