@@ -1,6 +1,6 @@
 """What the manual says of `ct.compare`: python benchmarks/compare.py [PART ...].
 
-The parts are kappa2, coverage, reference, scaling, chapter and sliders. `picture` draws
+The parts are kappa2, coverage, reference, scaling, chapter, sliders and mesh. `picture` draws
 docs/compare.png.
 """
 
@@ -138,6 +138,11 @@ def sliders() -> None:
     print(f"median of 20 pictures: {own:.0f} ms, and chapter 00 {course:.0f} ms")
 
 
+def mesh() -> None:
+    """Chapter 15's problem with more expensive solves."""
+    print(ct.compare(thermal_block(32), (0.95, 0.99), budget=5000, progress=False))
+
+
 def picture() -> None:
     comparison = ct.compare(thermal_block(), beta=(0.9, 0.99), runs=10)
     print(comparison)
@@ -146,7 +151,8 @@ def picture() -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (kappa2, coverage, reference, scaling, chapter, sliders)
+        part.__name__: part
+        for part in (kappa2, coverage, reference, scaling, chapter, sliders, mesh)
     }
     for name in sys.argv[1:] or parts:
         (parts | {"picture": picture})[name]()

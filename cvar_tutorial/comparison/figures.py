@@ -139,6 +139,7 @@ def _race(ax: Axes, comparison: Comparison, level: Level) -> None:
     entries = comparison._summaries[level.beta]
     panels.race(ax, {method: runs.by_cost("solves") for method, runs in entries.items()})
     ax.set(xlim=(10, 1.3 * comparison._settings.budget), ylim=_error_range(comparison))
+    ax.set_ylabel("relative error in z")
     count = min(len(runs.cases) for runs in entries.values())
     ax.set_xlabel(f"solves (median of {count} runs with ε = {level.eps:.2g})")
 

@@ -82,7 +82,6 @@ def race(ax: Axes, bands: dict[str, tuple[Array, Array]]) -> None:
     log_axes(ax)
     ax.xaxis.set_major_formatter(lambda solves, _: f"{solves:,.0f}")
     ax.yaxis.set_major_formatter(lambda error, _: f"{100 * error:g}%")
-    ax.set_ylabel("error")
     ax.legend(loc="lower left", **LEGEND)
     last_errors = [percent(band[1][-1]) for _, band in bands.values()]
     _heading(ax, "4. The race", "final errors " + " and ".join(last_errors[:2]))

@@ -68,7 +68,10 @@ def _table(title: str, lines: list[dict[str, str]]) -> str:
 
 
 def _runs(rows: list[Row], budget: int) -> str:
-    title = f"Medians over runs with a budget of {budget:,} solves. The error in z is relative."
+    title = (
+        f"Medians over runs with a budget of {budget:,} solves. The error in z is relative.\n"
+        "The formula for the variance is (11) for Algorithm 1, and (17) for Algorithm 2."
+    )
     lines = [
         {
             "β": f"{row['beta']:g}",
@@ -78,7 +81,7 @@ def _runs(rows: list[Row], budget: int) -> str:
             "last M": f"{row['sample_size']:,.0f}",
             "kept": f"{row['kept']:.1%}",
             "variance": f"{row['variance']:.2e}",
-            "(11), (17)": "" if row["formula"] is None else f"{row['formula']:.2e}",
+            "formula": "" if row["formula"] is None else f"{row['formula']:.2e}",
             "error": f"{row['error']:.1e}",
             "solves": f"{row['solves']:,.0f}",
             "seconds": f"{row['seconds']:.2f}",
@@ -121,8 +124,8 @@ def _preparation(levels: list[Level]) -> str:
             "step": f"{level.tuning['step']:.2g}",
             "tuning": cost(level.tuning["solves"], level.tuning_seconds),
             "reference": cost(level.reference.solves, level.reference.seconds),
-            "its error": f"{level.reference.error:.1e}",
-            "sample there": cost(level.sample_solves, level.sample_seconds),
+            "reference error": f"{level.reference.error:.1e}",
+            "sample at optimum": cost(level.sample_solves, level.sample_seconds),
         }
         for level in levels
     ]

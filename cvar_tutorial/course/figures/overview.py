@@ -43,6 +43,7 @@ def four_lessons(beta: float, eps: float) -> Figure:
     panels.race(axes[3], bands)
     axes[3].set(xlim=(20, BUDGET), ylim=(0.003, 1.2))
     axes[3].set_xlabel(f"cost in solves (median of {RUNS} runs)")
+    axes[3].set_ylabel("error in the quantity")
     for ax in (axes[0], axes[2]):
         ax.set_xticks([-2, 0, 2, 4])
     return figure
