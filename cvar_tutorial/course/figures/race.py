@@ -125,7 +125,7 @@ def _limits(kappa: str, entries: dict[str, Summary], name: str) -> tuple[float, 
 
 def _figure(beta: float, eps: float, kappa: str, entries: dict[str, Summary], note: str) -> Figure:
     figure, axes = panels(f"{NAMES[kappa]}, β = {beta:g}, ε = {eps:g}: {note}", columns=3)
-    axes[0].get_gridspec().update(wspace=0.36)
+    axes[0].get_gridspec().update(wspace=0.44)
     errors = " and ".join(f"{100 * runs.final('error'):.2g}%" for runs in entries.values())
     titles = ["1. Variance", "2. Sample size", f"3. Error: {errors}"]
     for ax, (x, y), title in zip(axes, VIEWS, titles, strict=True):
