@@ -3,9 +3,10 @@ import warnings
 
 import browsers
 import pytest
-from build import build
 from helpers import ROOT
 from playwright.sync_api import expect
+
+from build import build  # isort: skip (the folder build/ has the same name)
 
 expect.set_options(timeout=browsers.PATIENCE)
 
