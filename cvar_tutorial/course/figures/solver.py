@@ -258,7 +258,7 @@ def race(beta: float = 0.95) -> Figure:
 
 @described
 def challenge() -> Figure:
-    """A convex objective along a valley. The parabola of BFGS predicts almost no gain, but the
+    """A convex objective. The parabola of BFGS predicts almost no gain, but the
     tangent allows much more. Four trial points find that gain, and bound the rest."""
     figure, axes = panels("The challenge, on an example whose learned curvature is far too large")
 
@@ -279,7 +279,7 @@ def challenge() -> Figure:
         ax.plot(z, tangents(known, z), color=PALE, lw=1, zorder=0)
         ax.plot(z, tangents(known, z).max(axis=1), color=OURS, lw=1.3, label="highest tangent")
         ax.plot(0, objective(points[0]), "o", color=INK, label="where BFGS stopped", zorder=3)
-        ax.set(xlim=(-1, 7.2), ylim=(0, 6.5), xlabel="z, along the valley", ylabel="objective")
+        ax.set(xlim=(-1, 7.2), ylim=(0, 6.5), xlabel="control z", ylabel="objective")
     parabola = tangents(points[:1], z)[:, 0] + 2 * z**2
     axes[0].plot(z, parabola, "--", color=INK, lw=1.3, label="the parabola of BFGS")
     axes[0].set_title("before: the tangent allows a large gain")
