@@ -19,6 +19,8 @@ from .run import History, Run, Settings, left_out
 from .sampling import Estimate, Sampler
 
 RUNAWAY = 1e3  #: growth of z that makes the step size the likely cause of an exception
+STILL_FALLING = 0.05  #: a larger relative fall in the second half of a run is not its end
+BATCHES = 5  #: the median of so many estimates of the objective has little noise
 LIMITS = ("budget", "evaluations")  #: the statuses of a run that has used up its work
 USE_SOLVE = " The paper's algorithms need a smooth, convex loss with curvature. Use ct.solve."
 
@@ -81,6 +83,8 @@ class _Driver:
         z = history.z[-1].copy() if len(history) else self.start
         if self.watch.answer:
             z = self.watch.answer.z
+        elif self.recipe and self.recipe.trusted is not None:
+            z = self.recipe.trusted.copy()
         gaps = np.full(len(history), np.nan)
         for i, gap in enumerate(self.watch.gaps):
             gaps[i] = gap.gap if gap else np.nan
@@ -142,7 +146,18 @@ class _Driver:
         found = "" if self.recipe else self.diagnosis.bad_steps(settings.step)
         if self.options.eps or not self.recipe:
             found = found or self.diagnosis.wide_smoothing(settings.eps)
-        return found or watch.shortfall()
+        return found or watch.shortfall() or (self._still_falling() if self.recipe else "")
+
+    def _still_falling(self) -> str:
+        """The estimated gap is too small if the curvature fades as the control moves."""
+        half = self.sampler.budget.solves / 2
+        late = [row["cvar"] for row in self.logbook.rows if row["solves"] > half]
+        if len(late) < 2 * BATCHES:
+            return ""
+        before, now = np.median(late[:BATCHES]), np.median(late[-BATCHES:])
+        if before - now <= STILL_FALLING * max(abs(now), self.sampler.batch.spread):
+            return ""
+        return "The objective was still falling. Raise the budget, or give tol."
 
 
 def _add_notes(error: Exception, z0: Array, controls: list[Array]) -> None:

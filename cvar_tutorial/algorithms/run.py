@@ -48,8 +48,9 @@ class Run:
     reached. Otherwise it is "unsuitable" (an assumption of the recipe fails), "diverged", "stalled"
     (nothing was accepted), "interrupted" or "failed". `message` says it in a sentence.
 
-    The `z` of a converged run is a weighted mean of its last controls. A run that was read from a
-    study's folder has None for the fields after `failures`.
+    The `z` of a converged run is a weighted mean of its last controls. Otherwise it is the last
+    one, but the recipe leaves out a long last step that no batch has tested. A run that was read
+    from a study's folder has None for the fields after `failures`.
     """
 
     z: Array = field(repr=False)

@@ -1,6 +1,7 @@
 """Bounds and linear constraints in scipy's forms, and the projection onto them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import clarabel
@@ -54,10 +55,22 @@ class Polyhedron:
         self.rows, self.limits, self.equalities = _stack(parts)
         self._magnitudes = abs(self.rows)
 
-    def contains(self, z: Array) -> bool:
+    def contains(self, z: Array, tolerance: float = SLACK_ROUNDOFF) -> bool:
         slack = self.limits - self.rows @ z
-        roundoff = SLACK_ROUNDOFF * (self._magnitudes @ np.abs(z))
+        roundoff = tolerance * (self._magnitudes @ np.abs(z))
         return bool((slack >= -roundoff).all() and (slack <= roundoff)[: self.equalities].all())
+
+    @cached_property
+    def widths(self) -> Array:
+        """An upper bound on the range of each entry, from one constraint at a time; or infinity."""
+        both_sides = sparse.vstack([self.rows, -self.rows[: self.equalities]], format="coo")
+        both_sides.eliminate_zeros()
+        row, column, a = both_sides.row, both_sides.col, both_sides.data
+        limits = np.r_[self.limits, -self.limits[: self.equalities]]
+        least = np.bincount(row, a * np.where(a > 0, self.lower[column], self.upper[column]))
+        widths = self.upper - self.lower
+        np.minimum.at(widths, column, np.abs((limits[row] - least[row]) / a))
+        return widths
 
     def project(self, z: Array, metric: Metric | None) -> Array:
         """The nearest point. Each pass polishes the result of the last, in smaller units."""

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from known_problems import exponential, flaky, gaussians, newsvendor, overflowing, undefined
 from recipe_problems import custom, known, separable, smooth_profile, tracking
 from scipy import stats
-from scipy.special import lambertw
+from scipy.optimize import LinearConstraint
+from scipy.special import lambertw, logsumexp, softmax
 
 import cvar_tutorial as ct
 from cvar_tutorial.algorithms.minimize import METHODS, run_tuned
@@ -143,6 +144,63 @@ def test_a_very_far_start_gives_no_false_verdict():
         run = ct.minimize_cvar(problem, 0.9, method="plain", tol=TOL, budget=100_000)
     assert not (run.gaps < 0).any()
     assert run.status != "converged" or np.allclose(run.z, np.arange(1, 6), atol=0.3)
+
+
+@pytest.mark.parametrize("z0", [[0, 0, 0, 0, 0], [0, 0.16, 1.07, 1.77, 0]])
+@pytest.mark.parametrize("seed", range(2))
+def test_controls_with_almost_no_effect_still_keep_their_constraint(z0, seed):
+    """The longest of five jobs, smoothed. The short jobs have derivatives down to 1e-70."""
+
+    def gradient(z, xi):
+        return -softmax(xi * np.exp(-z), axis=1) * xi * np.exp(-z)
+
+    problem = custom(
+        lambda z, xi: logsumexp(xi * np.exp(-z), axis=1),
+        gradient=gradient,
+        sample=[stats.lognorm(0.4, scale=each) for each in (10, 20, 50, 100, 5)],
+        z0=z0,
+        bounds=(0, None),
+        constraints=LinearConstraint(np.ones(5), ub=3),
+    )
+    with warnings.catch_warnings(action="ignore"):
+        run = ct.minimize_cvar(problem, 0.9, tol=TOL, seed=seed, budget=15_000)
+    assert run.status != "diverged" and run.history.z.sum(axis=1).max() < 3 + 1e-5
+    xi = problem.sample(np.random.default_rng(0), 100_000)
+    assert ct.cvar(problem.losses(run.z, xi), 0.9) < 1.05 * 42.0  # the least, by ct.solve
+
+
+def test_a_long_last_step_that_no_batch_has_tested_is_left_out():
+    with pytest.warns(RuntimeWarning, match="not converged|Too few"):
+        run = ct.minimize_cvar(line_problem(z0=[-1000.0]), 0.9, tol=TOL, budget=520)
+    np.testing.assert_array_equal(run.z, run.history.z[-2])
+
+
+def test_a_run_that_is_still_falling_says_so():
+    problem = around_normals(
+        lambda z, xi: 40 - np.log(z[0]) + 1e-9 * z[0] + xi[:, 0],
+        lambda z, xi: 1e-9 - 1 / z + 0 * xi,
+        [1.0],
+        bounds=(0.1, None),
+    )
+    with pytest.warns(RuntimeWarning, match="still falling"):
+        ct.minimize_cvar(problem, 0.9, method="plain", budget=6000)
+
+
+def test_a_control_that_acts_only_on_rare_rows_is_not_thrown_far_by_one_of_them():
+    rng = np.random.default_rng(7)
+    features = np.c_[np.ones(20_000), rng.normal(size=(20_000, 2)), rng.random(20_000) < 0.003]
+    table = np.c_[features, features @ [1, 2, 3, 8] + rng.normal(size=20_000)]
+    problem = custom(
+        lambda z, xi: (xi @ np.r_[z, -1]) ** 2 + z @ z / 1000,
+        gradient=lambda z, xi: 2 * (xi @ np.r_[z, -1])[:, None] * xi[:, :4] + z / 500,
+        scenarios=table,
+        z0=np.zeros(4),
+    )
+    for seed in range(6):
+        with warnings.catch_warnings(action="ignore"):
+            run = ct.minimize_cvar(problem, 0.8, seed=seed)
+        found, at_truth = (ct.cvar(problem.losses(z, table), 0.8) for z in (run.z, [1, 2, 3, 8]))
+        assert found < 3 * at_truth  # the start has 15 times
 
 
 def test_a_smaller_tolerance_costs_more_and_is_met():

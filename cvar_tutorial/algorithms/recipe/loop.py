@@ -28,6 +28,7 @@ EPS_SHARE = 0.01  #: of CVaR - VaR: then smoothing hardly widens the tail
 LEAST_EPS = 1e-6  #: of the loss's size, for a tail of equal losses: far above round-off
 PROBES = 4  #: samples of the tail at which each step is tried before a whole batch is paid for
 LEAST_RISE = 1e-3  #: of the loss's size: a smaller rise does no harm
+SAFE_STEP = 0.01  #: a step that should gain less than this share of the CVaR needs no test
 SURPRISE = 0.2  #: a rare sample that raises the CVaR by this share may move the optimum too
 MOST_SECANTS = 20  #: rejected steps whose curvature is remembered
 FORGETTING = 0.7  #: each good round halves that curvature
@@ -47,6 +48,7 @@ class Recipe:
         self.watch = watch
         self.options = options
         self.step = FIRST_STEP
+        self.trusted: Array | None = None  #: the last control, unless a long step is not yet tested
         self._cvars: list[float] = []  # at the start of each round
         self._secants = np.empty((0, len(self.problem.z0)))  # curvature from rejected steps
 
@@ -77,6 +79,8 @@ class Recipe:
                 with watch.paying():
                     z = self._shortened(batch, proposed)
                 moves.append(z - batch.z)
+                is_short = -batch.gradient @ moves[-1] <= SAFE_STEP * batch.scale
+                self.trusted = z if is_short else batch.z
                 yield z, estimate
                 watch.test(batch, preconditioner)
                 if z is not proposed:
@@ -106,6 +110,7 @@ class Recipe:
             self._secants = np.vstack([change / np.sqrt(bend), self._secants])[:MOST_SECANTS]
         else:  # noise, or a fault of the loss
             self.step /= 2
+        self.trusted = old.z
         return old.z
 
     def _draw_pilot(self, z: Array) -> None:
@@ -130,8 +135,12 @@ class Recipe:
             self.sampler.eps = eps or self.sampler.eps
 
     def _shortened(self, batch: Batch, proposed: Array) -> Array:
-        """The step, cut until the loss of the tail is finite and has hardly risen."""
-        probes = TailLoss(self.problem, batch, PROBES, self.sampler.budget)
+        """The step, cut until the loss of the tail is finite and has hardly risen.
+
+        One rare sample can cause a whole step, so the one that contributes most is tried too.
+        """
+        pulls = batch.shares * (batch.derivatives @ (batch.z - proposed))
+        probes = TailLoss(self.problem, batch, PROBES, self.sampler.budget, int(pulls.argmax()))
         for _ in range(MOST_CUTS):
             with suppress(*TOO_FAR):
                 if probes.rise(proposed) <= max(batch.spread, PROGRESS * probes.scale):

@@ -14,6 +14,7 @@ from ...problems.constraints import Polyhedron
 from ...problems.inner_product import Metric
 
 NEGLIGIBLE = 1e-6  #: curvature that adds less than this share to that of the base is left out
+MISSED = 1e-7  #: the share of its terms by which a projection may miss a constraint
 MOST_CONDITION = 1e12  #: leaves four digits
 DUAL_TOLERANCE = 1e-7  #: relative accuracy of a projection that is built from the user's
 
@@ -93,6 +94,11 @@ class Preconditioned(Problem):
         return self.preconditioner.times(gradients)
 
     def project(self, z: Array) -> Array:
+        """If H is too ill-conditioned to find the nearest point, another admissible one."""
+        nearest = self.nearest(z)
+        return self.problem.project(z) if nearest is None else nearest
+
+    def nearest(self, z: Array) -> Array | None:
         if self.problem.has_own_projection:
             return self._project_by_duality(z)
         polyhedron = self.problem.polyhedron
@@ -100,8 +106,12 @@ class Preconditioned(Problem):
             return z
         scales, rows, lifted, metric = self._lifted
         x = scales * z
-        nearest = lifted.project(np.r_[x, rows @ x], metric)[: len(z)] / scales
-        return np.clip(nearest, polyhedron.lower, polyhedron.upper)
+        try:
+            found = lifted.project(np.r_[x, rows @ x], metric)[: len(z)] / scales
+        except ValueError:
+            return None
+        found = np.clip(found, polyhedron.lower, polyhedron.upper)
+        return found if polyhedron.contains(found, MISSED) else None
 
     @cached_property
     def _lifted(self) -> tuple[Array, Array, Polyhedron, Metric]:

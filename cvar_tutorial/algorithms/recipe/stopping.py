@@ -73,7 +73,10 @@ class StoppingTest:
         mean = np.clip(weights @ controls, controls.min(axis=0), controls.max(axis=0))
         gradient = weights @ gradients
         swing = weights @ np.sum(gradients * (controls - mean), axis=1)
-        d = view.project(mean - view.preconditioner.solve(gradient)) - mean
+        lowest = view.nearest(mean - view.preconditioner.solve(gradient))
+        if lowest is None:
+            return Gap(mean, float(weights @ cvars), np.inf, float(counts.sum()))
+        d = lowest - mean
         bend = view.inner(d, d) / 2
         descent = max(-gradient @ d - bend, bend)  # only round-off in d makes the second larger
         noise = NOISE_MARGIN * weights**2 @ variances

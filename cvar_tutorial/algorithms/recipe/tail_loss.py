@@ -13,24 +13,34 @@ from ..batch import Batch
 
 DIFFERENCE = 1e-3  #: the share by which a difference changes the loss; float32 still resolves it
 ROUNDOFF = 1e-13  #: relative, of a derivative
+UNIT_RANGE = 1e-15  #: a smaller share of the largest derivative is not a matter of units
 SHORTER_TRIES = 4  #: each time that the loss fails, a difference is a hundred times shorter
 
 
 class TailLoss:
     """The same samples at every control, so that differences hold no sampling noise."""
 
-    def __init__(self, problem: Problem, batch: Batch, count: int, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, batch: Batch, count: int, budget: Budget, also: int | None = None
+    ) -> None:
+        """`count` samples that represent the batch, and its row `also` with its own share."""
         rows, self.shares = batch.pick(count)
+        if also is not None and also not in rows:
+            rows, self.shares = np.r_[rows, also], np.r_[self.shares, batch.shares[also]]
         self.problem = problem
         self.budget = budget
         self.z = batch.z
         self.xi = batch.xi[rows]
         self.losses = batch.losses[rows]
         self.derivatives = batch.derivatives[rows]
-        #: the root mean square of each partial derivative
-        self.slopes = column_scales(batch.shares @ batch.derivatives**2)
+        slopes = column_scales(batch.shares @ batch.derivatives**2)
         #: a typical size of the loss. If all losses are 0, a unit change of a control supplies it
-        self.scale = batch.scale or float(np.median(self.slopes * np.maximum(abs(self.z), 1)))
+        self.scale = batch.scale or float(np.median(slopes * np.maximum(abs(self.z), 1)))
+        widths = problem.polyhedron.widths if problem.polyhedron else np.inf
+        least = DIFFERENCE * self.scale / np.where(widths > 0, widths, np.inf)
+        #: the root mean square of each partial derivative, which gives each control a unit.
+        #: A control that has almost no effect here takes its unit from its constraints.
+        self.slopes = np.maximum(slopes, np.maximum(least, UNIT_RANGE * slopes.max()))
 
     @property
     def bounds(self) -> tuple[Array, Array]:
