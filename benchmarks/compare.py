@@ -144,7 +144,7 @@ def mesh() -> None:
 
 
 def picture() -> None:
-    comparison = ct.compare(thermal_block())
+    comparison = ct.compare(thermal_block(), beta=(0.9, 0.99), runs=10)
     print(comparison)
     (ROOT / "docs" / "compare.png").write_bytes(png(comparison.plot()))
 

@@ -14,6 +14,7 @@ from .summary import Summary
 RESAMPLES = 1000  #: of the bootstrap
 GRID_POINTS = 400  #: costs at which a curve is read; over three decades they are 2% apart
 WINDOW = np.geomspace(1 / 4, 1, 9)  #: shares of a cost: about three iterations, as samples double
+TIMER_NOISE = 1.25  #: a machine's speed drifts by this factor, which resampling may not show
 FEWEST_RUNS = 3  #: of each method; resampling fewer says nothing about their spread
 
 
@@ -77,10 +78,12 @@ def saving(new: Summary, old: Summary, cost: str) -> tuple[float, float, float]:
         for grid, medians in zip(grids, curves, strict=True)
     )
     estimate, *resampled = (old_cost / new_cost).tolist()
-    if min(len(new.curves), len(old.curves)) < FEWEST_RUNS:
+    no_race = new_cost[0] == grids[0][0] and old_cost[0] == grids[1][0]  # one step was enough
+    if no_race or min(len(new.curves), len(old.curves)) < FEWEST_RUNS:
         return estimate, 0.0, np.inf
     low, high = np.percentile(resampled, [5, 95]).tolist()
-    return estimate, min(low, estimate), max(high, estimate)
+    margin = TIMER_NOISE if cost == "seconds" else 1.0
+    return estimate, min(low, estimate / margin), max(high, estimate * margin)
 
 
 def _resampled_medians(rows: Array, rng: np.random.Generator) -> Array:

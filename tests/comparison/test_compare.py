@@ -299,7 +299,7 @@ def test_an_optimum_at_a_bound_or_at_zero_has_finite_errors():
     comparison = ct.compare(line(bounds=(-2, 0)), **SMALL)
     assert comparison._levels[0.8].reference.z == pytest.approx([0], abs=1e-9)
     assert all(row["error"] < 1e-8 for row in comparison.rows.values())
-    assert np.isfinite(comparison.saving[0.8]).all()
+    assert comparison.saving[0.8] == (1, 0, np.inf) and "wins" not in str(comparison)
 
 
 def test_an_optimum_at_the_start_and_at_zero_is_named():

@@ -52,3 +52,16 @@ def test_an_error_that_is_reached_and_lost_again_does_not_count():
 def test_two_runs_give_no_interval():
     rng = np.random.default_rng(0)
     assert saving(noisy(4, rng, 2), noisy(1, rng), "solves")[1:] == (0, np.inf)
+
+
+def test_a_small_difference_in_time_decides_nothing():
+    def timed(error, speed):
+        runs = runs_with([error] * 3)
+        for curve in runs.curves:
+            curve["seconds"] = SOLVES / speed
+        return runs
+
+    estimate, low, high = saving(timed(SOLVES**-0.5, 1.1), timed(SOLVES**-0.5, 1), "seconds")
+    assert estimate == pytest.approx(1.1) and low < 1 < high
+    exact = np.full(len(SOLVES), 1e-12)  # from the first step on
+    assert saving(timed(exact, 3), timed(exact, 1), "seconds")[1:] == (0, np.inf)
