@@ -58,6 +58,7 @@ def test_a_figure_is_cut_between_its_panels(columns, rows):
         ax.set(xlabel="solves", ylabel="error", title="a panel", yticks=[0, 1])
     figure.axes[-1].twinx().set_yticks([0, 1])
     figure.axes[0].set_title("1.", loc="left")
+    figure.axes[0].axvline(figure.axes[0].get_xlim()[1], lw=6, clip_on=False)
     figure.legend(loc="upper left", handles=figure.axes[0].lines)
     png(figure)
     legend, *layout = panel_boxes(figure)

@@ -1,6 +1,6 @@
 """Where each panel of a figure lies, so that the web site can show them one below another."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import ceil, floor
 from typing import Any
 
@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
@@ -33,9 +34,12 @@ def panel_boxes(figure: Figure) -> list[list[Box]]:
     """
     renderer = RendererAgg(1, 1, figure.dpi)
 
-    def around(artists: Iterable[Artist]) -> list[Bbox]:
-        boxes = [artist.get_tightbbox(renderer) for artist in artists if artist.get_visible()]
-        return [box.padded(ROOM) for box in boxes if box and min(box.size) > 0]
+    def around(artists: Iterable[Artist]) -> Iterator[Bbox]:
+        for artist in filter(Artist.get_visible, artists):
+            box = artist.get_tightbbox(renderer)  # which leaves out the width of a line
+            points = artist.get_linewidth() / 2 if isinstance(artist, Line2D) else 0
+            if box and max(box.size) > 0:
+                yield box.padded(ROOM + renderer.points_to_pixels(points))
 
     notes = [text for text in figure.texts if text.get_text() != figure.get_suptitle()]
     panels = [[box] for box in around([*figure.legends, *notes])]
