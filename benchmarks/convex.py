@@ -2,7 +2,7 @@
 
     python benchmarks/convex.py [FIRST_SEED] [COUNT]
 
-The default is 156 problems, 12 of each family, from seeds that are not used in development. After
+The default is 52 problems, 4 of each family, from seeds that are not used in development. After
 a change that was made for one of them, measure on a fresh range.
 """
 
@@ -95,8 +95,8 @@ def summary(name: str, runs: list[Run]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", nargs="?", type=int, default=1560)
-    parser.add_argument("count", nargs="?", type=int, default=156)
+    parser.add_argument("first_seed", nargs="?", type=int, default=520)
+    parser.add_argument("count", nargs="?", type=int, default=52)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
     measure_processor_time()

@@ -425,3 +425,10 @@ def test_the_papers_algorithms_refuse_an_l1_term():
         ct.minimize_cvar(problem, 0.9, step=0.1)
     with pytest.raises(ValueError, match="l1 term.*ct.solve"):
         ct.minimize_mean(problem, step=0.1)
+
+
+def test_a_low_level_is_printed_with_its_meaning():
+    problem = known_problems.diabetes().problem
+    low, high = (ct.evaluate(problem, problem.z0, beta) for beta in (0.05, 0.95))
+    assert "the worst 95%" in str(low) and "worst" not in str(high)
+    assert "the worst 95%" in str(ct.solve(problem, 0.05, callback=lambda _: True))
