@@ -95,7 +95,7 @@ MOVED: dict[str, list[str]] = {
     "course.recipe": ["course.retired.recipe"],
     "course.results.comparisons": ["study.ratios"],
     "course.results.tables": ["course.retired.tables"],
-    "course.scores": ["course.results.tables", "course.retired.tables"],
+    "course.scores": ["course.retired.tables"],
     "course.stored": ["course.results.explorer_runs"],
     "course.style": ["plotting"],
     "course.tables": ["course.results.variances"],

@@ -1,1 +1,1 @@
-"""Results of long computations, stored in data/, with their statistics and tables."""
+"""Results of long computations, stored in data/, and the code that loads them."""

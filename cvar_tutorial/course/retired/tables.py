@@ -4,30 +4,27 @@ Brackets hold a 90% bootstrap interval unless the table says otherwise. A cost t
 curve, and that no run need have spent, is marked as interpolated.
 """
 
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 import numpy as np
 
+from ...checks import Array
 from ...plotting import NAMES
 from ...study.figures import runs_by_method
-from ...study.plan import BETAS, KAPPAS
+from ...study.plan import ALGORITHMS, BETAS, KAPPAS
 from ...study.ratios import (
     equal_error_ratio,
     equal_iterations_ratio,
+    equal_iterations_ratios,
     interval,
 )
 from ...study.summary import Summary
 from ..results.loading import RESULTS, shipped
-from ..results.tables import (
-    NOT_REACHED,
-    PUBLISHED,
-    both_algorithms,
-    markdown_table,
-    timed_runs,
-    two_digits,
-    with_interval,
-    with_range,
-)
+
+# Table 1 of Pieraccini and Vanzan: the time of Algorithm 2 over that of Algorithm 1.
+PUBLISHED = {"kappa1": (0.22, 0.19, 0.21, 0.22), "kappa2": (0.79, 0.4, 0.4, 0.84)}
+NOT_REACHED = "not reached"
 
 
 def saving(new: Summary, old: Summary) -> str:
@@ -212,3 +209,48 @@ def _shares_of_plain(runs: Summary, plain: Summary) -> list[str]:
     if runs is plain:
         return ["1", "1"]
     return [share(runs, plain, cost) for cost in ("solves", "seconds")]
+
+
+def time_ratios() -> str:
+    """Our ratios of time beside the paper's. Brackets hold the least and the greatest of ours."""
+    rows = []
+    for i, beta in enumerate(BETAS):
+        row: list[object] = [beta]
+        for kappa in KAPPAS:
+            old, new = timed_runs(kappa, beta)
+            row += [with_range(equal_iterations_ratios(new, old)), PUBLISHED[kappa][i]]
+        rows.append(row)
+    return markdown_table(["β", "κ₁: ours", "κ₁: the paper", "κ₂: ours", "κ₂: the paper"], rows)
+
+
+def both_algorithms(name: str, kappa: str, beta: float) -> list[Summary]:
+    return [shipped(name).where(kappa=kappa, beta=beta, method=method) for method in ALGORITHMS]
+
+
+def timed_runs(kappa: str, beta: float) -> list[Summary]:
+    """The timed runs of both algorithms: twenty of each where they exist, and otherwise five."""
+    has_twenty = shipped("twenty_seeds").where(kappa=kappa, beta=beta).cases
+    return both_algorithms("twenty_seeds" if has_twenty else "timing", kappa, beta)
+
+
+def with_range(values: Array) -> str:
+    return with_interval(float(np.median(values)), values.min(), values.max())
+
+
+def with_interval(value: float, low: float, high: float) -> str:
+    if np.isnan(value):
+        return NOT_REACHED
+    return f"{two_digits(value)} ({two_digits(low)} to {two_digits(high)})"
+
+
+def two_digits(value: float) -> str:
+    """Two significant digits."""
+    if not np.isfinite(value):
+        return NOT_REACHED
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.10g}"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
