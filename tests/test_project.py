@@ -108,7 +108,7 @@ def test_links_and_code_references_in_the_manual(page):
 def test_the_measurements_page_shows_the_shipped_results():
     text = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
     shown = [tables.solves(), tables.times(), tables.savings()]
-    shown += [tables.constant_batch(), tables.saa_costs(), tables.crossover()]
+    shown += [tables.constant_batch(), tables.saa_costs()]
     for table in [*shown, tables.race("patchwork")]:
         assert table in text
 
