@@ -47,6 +47,14 @@ def panels(title: str, columns: int = 2, rows: int = 1) -> tuple[Figure, Any]:
     return figure, axes.ravel() if rows * columns > 1 else axes
 
 
+def one_or_two_axes(ax: Any, message: str) -> Any:
+    """The user's `ax` as an array, or a new pair under the first sentence of a result's message."""
+    axes = np.ravel(panels(message.split(". ")[0].rstrip("."))[1] if ax is None else ax)
+    if len(axes) not in (1, 2) or not all(isinstance(each, Axes) for each in axes):
+        raise ValueError(f"ax must be a matplotlib Axes or a pair of them, got {ax!r}")
+    return axes
+
+
 def log_axes(ax: Axes, which: str = "xy") -> None:
     """Logarithmic axes with plain-text labels, which draw far faster than typeset ones."""
     for name in which:

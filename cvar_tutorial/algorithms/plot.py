@@ -2,19 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from ..plotting import ACCENT, GREY, INK, log_axes, panels
+from ..plotting import ACCENT, GREY, INK, log_axes, one_or_two_axes
 from .run import Run
 
 
 def progress(run: Run, ax: Any = None) -> Any:
-    if ax is None:
-        ax = panels(run.message.split(". ")[0].rstrip("."))[1]
-    axes = np.ravel(ax)
-    if len(axes) not in (1, 2) or not all(isinstance(each, Axes) for each in axes):
-        raise ValueError(f"ax must be a matplotlib Axes or a pair of them, got {ax!r}")
+    axes = one_or_two_axes(ax, run.message)
     for each, draw in zip(axes, (_objective, _sample_size), strict=False):
         draw(each, run)
         each.set(xlabel="solves")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..plotting import COLOURS, GREY, label_curve, log_axes, panels
+from ..plotting import COLOURS, GREY, label_curve, log_axes, one_or_two_axes
 from .result import Result
 
 COLOUR = COLOURS["solve"]
@@ -13,11 +13,7 @@ COLOUR = COLOURS["solve"]
 
 def progress(result: Result, ax: Any = None) -> Any:
     """The objective with its 95% interval, and the estimated gap, after each stage of a run."""
-    if ax is None:
-        ax = panels(result.message.split(". ")[0].rstrip("."))[1]
-    axes = np.ravel(ax)
-    if len(axes) not in (1, 2) or not all(isinstance(each, Axes) for each in axes):
-        raise ValueError(f"ax must be a matplotlib Axes or a pair of them, got {ax!r}")
+    axes = one_or_two_axes(ax, result.message)
     solves = np.maximum(result.history.solves, 1)
     for each, draw in zip(axes, (_objective, _gap), strict=False):
         draw(each, result, solves)
