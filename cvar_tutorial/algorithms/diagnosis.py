@@ -67,7 +67,9 @@ class Diagnosis:
         if first is None or last is None or self.problem.exact_gradient:
             return ""
         is_monotone = (last.gradient - first.gradient) @ (last.z - first.z) > 0  # as if convex
-        if is_monotone or self._slope_to_start(first, last) <= 0:
+        latest = list(self.recent)[-WINDOW // 2 :]
+        leads_away = all(gradient @ (first.z - z) > 0 for z, gradient, _ in latest)
+        if is_monotone or not leads_away or self._slope_to_start(first, last) <= 0:
             return ""
         with suppress(Stop, *TOO_FAR):
             probe = TailLoss(self.problem, last, 1, self.budget)
