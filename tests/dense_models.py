@@ -1,4 +1,4 @@
-"""Models that no chapter contains, for the recipe of chapter 04."""
+"""Models that no chapter contains, as further problems for the tests."""
 
 import numpy as np
 
@@ -67,26 +67,4 @@ def ring(nodes=18):
         target=np.ones(nodes),
         E=np.eye(2),
         nu=0.1,
-    )
-
-
-def pipes():
-    """A binary tree of water pipes. The first step size of the recipe is too large for it."""
-    identity = np.eye(31)[:, 1:]  # the pressure at the root is fixed
-    terms = np.zeros((4, 30, 30))
-    for junction in range(1, 31):
-        difference = identity[junction] - identity[(junction - 1) // 2]
-        depth = (junction + 1).bit_length() - 1
-        terms[depth - 1] += np.outer(difference, difference)
-    leaves = identity[15:].sum(axis=0)
-    return Model(
-        terms=terms,
-        coefficients=lambda xi: xi * [100, 10, 3, 1],
-        sample=lambda rng, size: rng.uniform(0.2, 2, (size, 4)),
-        b=-0.1 * leaves,
-        B=identity[[2, 3, 4]].T,
-        C=np.diag(leaves),
-        target=-0.1 * leaves,
-        E=np.eye(3),
-        nu=1e-3,
     )

@@ -16,7 +16,7 @@ from .variants.gradient_weighted import GradientWeightedSampler
 from .variants.learned import LearnedSampler
 
 BUDGET = 10_000  #: the default without `tol`
-TAIL_SOLVES = 2000  #: over tol, the default with it: five times what our hardest problems need
+TAIL_SOLVES = 2000  #: over tol, the default with it: about four times what a regression needs
 
 METHODS: dict[str, type[Sampler]] = {
     "plain": PlainSampler,
